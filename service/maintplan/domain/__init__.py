@@ -1,0 +1,1 @@
+"""The mathematics. No HTTP, SQL or files."""

@@ -1,0 +1,1 @@
+"""Lifetime laws, and their estimation from censored and truncated samples."""
