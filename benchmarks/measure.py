@@ -1,0 +1,24 @@
+"""What the benchmarks share: timing, and tables in Markdown."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+
+def best_time(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
+    """The least of several wall-clock times in seconds, and the work's last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print each row as it comes, so that a long benchmark shows its progress."""
+    print("| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)
+    print()

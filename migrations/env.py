@@ -1,0 +1,7 @@
+"""Alembic's entry point. `maintplan migrate` runs it on a connection of its own."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], transaction_per_migration=True)
+with context.begin_transaction():
+    context.run_migrations()

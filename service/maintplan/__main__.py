@@ -1,0 +1,3 @@
+from maintplan.cli import main
+
+main()

@@ -1,0 +1,115 @@
+"""One POST route for each registered computation."""
+
+import asyncio
+import inspect
+import re
+import time
+from typing import Annotated, Any
+from uuid import UUID
+
+from fastapi import APIRouter, Body, Header, Response
+from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import Engine
+
+from maintplan.api.dependencies import Database
+from maintplan.api.run_models import run_model
+from maintplan.jobs.submit import submit_run
+from maintplan.planning.kinds import Calculator, RunKind, refusing_overflow
+from maintplan.planning.registry import calculators, run_kinds
+from maintplan.storage import runs
+
+MAX_WAIT_SECONDS = 60
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Repeating a request with the same key returns the first run instead of making another.",
+    ),
+]
+Prefer = Annotated[
+    str | None,
+    Header(alias="Prefer", description="`wait=SECONDS`, up to 60: wait for a job to finish before answering."),
+]
+
+
+def computation_routes() -> APIRouter:
+    router = APIRouter(prefix="/v1")
+    for kind in run_kinds().values():
+        _add_run_route(router, kind)
+    for calculator in calculators().values():
+        _add_calculator_route(router, calculator)
+    return router
+
+
+def preferred_wait(prefer: str | None) -> float:
+    """The seconds of an RFC 7240 `wait`. A preference that is not understood is ignored, as the RFC asks."""
+    found = re.search(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+)', prefer or "", re.IGNORECASE)
+    return min(float(found[1]), MAX_WAIT_SECONDS) if found else 0.0
+
+
+async def wait_for_run(engine: Engine, run_id: UUID, seconds: float) -> runs.StoredRun:
+    """The run once it has finished, or as it stands after `seconds`. No thread or connection is held meanwhile."""
+
+    def read(query: Any) -> Any:
+        with engine.connect() as connection:
+            return query(connection, run_id)
+
+    deadline, pause = time.monotonic() + seconds, 0.02
+    while (left := deadline - time.monotonic()) > 0 and await run_in_threadpool(
+        read, runs.get_status
+    ) in runs.UNFINISHED:
+        await asyncio.sleep(min(pause, left))
+        pause = min(pause * 1.3, 0.25)
+    return await run_in_threadpool(read, runs.get_run)
+
+
+def _body(computation: RunKind | Calculator) -> Any:
+    return Annotated[computation.request, Body(openapi_examples={"example": {"value": computation.example}})]
+
+
+def _add_run_route(router: APIRouter, kind: RunKind) -> None:
+    async def create(
+        request: Any, engine: Database, idempotency_key: IdempotencyKey = None, prefer: Prefer = None
+    ) -> Response:
+        run_id = await run_in_threadpool(submit_run, engine, kind, request, idempotency_key)
+        run = await wait_for_run(engine, run_id, preferred_wait(prefer))
+        headers = {"Location": f"/v1/runs/{run_id}"}
+        return Response(run.to_json(), 201 if run.is_finished else 202, headers, "application/json")
+
+    create.__annotations__["request"] = _body(kind)
+    location = {"Location": {"description": "The run's address.", "schema": {"type": "string"}}}
+    responses: dict[int | str, dict[str, Any]] = {201: {"description": "The finished run.", "headers": location}}
+    if kind.is_job:
+        responses[202] = {"description": "Accepted, not finished.", "model": run_model(kind.name), "headers": location}
+    router.post(
+        f"/{kind.name}",
+        operation_id=f"create_{kind.noun}",
+        summary=f"Create a {kind.noun.replace('_', ' ')}",
+        description=inspect.getdoc(kind.compute),
+        tags=["jobs" if kind.is_job else "quick runs"],
+        status_code=201,
+        response_model=run_model(kind.name),
+        responses=responses,
+    )(create)
+
+
+def _add_calculator_route(router: APIRouter, calculator: Calculator) -> None:
+    def answer(request: Any) -> Response:
+        with refusing_overflow():
+            return Response(calculator.compute(request).model_dump_json(), media_type="application/json")
+
+    async def calculate(request: Any) -> Response:
+        return answer(request) if calculator.is_light(request) else await run_in_threadpool(answer, request)
+
+    calculate.__annotations__["request"] = _body(calculator)
+    router.post(
+        f"/{calculator.name}",
+        operation_id=calculator.operation_id,
+        summary=calculator.operation_id.replace("_", " ").capitalize(),
+        description=inspect.getdoc(calculator.compute),
+        tags=["calculators"],
+        response_model=calculator.result,
+    )(calculate)

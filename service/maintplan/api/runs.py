@@ -1,0 +1,78 @@
+"""Routes that read, list, cancel and delete runs."""
+
+import operator
+from datetime import UTC, datetime
+from functools import reduce
+from typing import Annotated, Any
+from uuid import UUID
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import Field
+
+from maintplan.api.dependencies import Database, PageLimit
+from maintplan.api.run_models import RunPage, Status, run_model
+from maintplan.domain.errors import ConflictError, InvalidInputError
+from maintplan.planning.fields import FleetCode, Moment, Name
+from maintplan.planning.registry import run_kinds
+from maintplan.storage import runs
+
+router = APIRouter(prefix="/v1/runs", tags=["runs"])
+
+RunId = Annotated[UUID, Path(description="The run's id.")]
+AnyRun: Any = Annotated[reduce(operator.or_, map(run_model, run_kinds())), Field(discriminator="kind")]
+
+
+@router.get("", operation_id="list_runs")
+def list_runs(
+    engine: Database,
+    kind: Annotated[Name | None, Query(description="Such as `fleet-plans`.")] = None,
+    fleet: Annotated[FleetCode | None, Query(description="A fleet's code.")] = None,
+    status: Status | None = None,
+    created_from: Annotated[Moment | None, Query(description="Created at or after this; UTC by default.")] = None,
+    created_to: Annotated[Moment | None, Query(description="Created before this; UTC by default.")] = None,
+    limit: PageLimit = 50,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="A page's `next_cursor`.")] = None,
+) -> RunPage:
+    """List runs, newest first, without their requests and results."""
+    if kind is not None and kind not in run_kinds():
+        raise InvalidInputError(f"There is no kind '{kind}'. The kinds are {', '.join(run_kinds())}.", "kind")
+    with engine.connect() as connection:
+        items, before = runs.list_runs(
+            connection,
+            limit,
+            before=int(cursor) if cursor else None,
+            created_from=_in_utc(created_from),
+            created_to=_in_utc(created_to),
+            kind=kind,
+            fleet=fleet,
+            status=status,
+        )
+    return RunPage.model_validate({"items": items, "next_cursor": None if before is None else str(before)})
+
+
+@router.get("/{id}", operation_id="get_run", response_model=AnyRun)
+def get_run(id: RunId, engine: Database) -> Response:
+    """Read a run: its request, its progress and, once it has succeeded, its result."""
+    with engine.connect() as connection:
+        return Response(runs.get_run(connection, id).to_json(), media_type="application/json")
+
+
+@router.post("/{id}/cancel", operation_id="cancel_run", response_model=AnyRun)
+def cancel_run(id: RunId, engine: Database) -> Response:
+    """Cancel a job that is queued or running. Cancelling it again changes nothing."""
+    with engine.begin() as connection:
+        runs.cancel_run(connection, id)
+        if (status := runs.get_status(connection, id)) != "cancelled":
+            raise ConflictError(f"Run {id} has already {status}, so it cannot be cancelled. DELETE removes it.")
+    return get_run(id, engine)
+
+
+@router.delete("/{id}", operation_id="delete_run", status_code=204)
+def delete_run(id: RunId, engine: Database) -> None:
+    """Delete a run. A job that is still under way is ended."""
+    with engine.begin() as connection:
+        runs.delete_run(connection, id)
+
+
+def _in_utc(moment: datetime | None) -> datetime | None:
+    return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC) if moment else None

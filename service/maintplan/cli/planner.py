@@ -1,0 +1,5 @@
+"""Commands for planners."""
+
+import typer
+
+app = typer.Typer()

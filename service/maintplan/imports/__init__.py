@@ -1,0 +1,1 @@
+"""Files to records, in stages: bytes, table, records."""

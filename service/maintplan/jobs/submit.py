@@ -1,0 +1,98 @@
+"""Accept a run: compute a quick one at once, or queue a job."""
+
+import hashlib
+import json
+from datetime import UTC, datetime
+from typing import Any
+from uuid import UUID, uuid4
+
+from sqlalchemy import Connection, Engine
+
+from maintplan import __version__
+from maintplan.domain.errors import NoEstimateError, PlanningError
+from maintplan.domain.feedback import Progress, ignore_progress
+from maintplan.domain.history import to_days, to_moment
+from maintplan.jobs.compute import compute_run
+from maintplan.jobs.queue import enqueue
+from maintplan.planning.fields import FleetRequest, Model
+from maintplan.planning.kinds import RunKind
+from maintplan.storage import histories, runs
+
+
+class IdempotencyError(PlanningError):
+    code = "idempotency-key-reused"
+    title = "The idempotency key belongs to another request"
+
+
+def submit_run(
+    engine: Engine,
+    kind: RunKind,
+    request: Model,
+    idempotency_key: str | None = None,
+    compute_here: bool = False,
+    progress: Progress = ignore_progress,
+) -> UUID:
+    """Store a run and give its id. A quick kind that is refused raises, and stores nothing.
+
+    `compute_here` treats a job as a quick kind, for commands that run with no worker.
+    """
+    now = datetime.now(UTC)
+    request_hash = None if idempotency_key is None else _hash(kind, request)
+    with engine.connect() as connection:
+        if earlier := _earlier_run(connection, idempotency_key, request_hash):
+            return earlier
+        if kind.is_job and isinstance(request, FleetRequest) and request.fleet is not None:
+            _check_fleet(connection, request, request.fleet, now)
+    run_id = uuid4()
+    values: dict[str, Any] = {
+        "id": run_id,
+        "kind": kind.name,
+        "status": "queued",
+        "fleet": getattr(request, "fleet", None),
+        "seed": getattr(request, "seed", None),
+        "request": runs.json_text(request.model_dump_json()),
+        "engine_version": __version__,
+        "idempotency_key": idempotency_key,
+        "request_hash": request_hash,
+        "created_at": now,
+    }
+    is_queued = kind.is_job and not compute_here
+    if not is_queued:
+        values |= compute_run(engine, kind, request, progress).columns() | {"started_at": now}
+    with engine.begin() as connection:
+        while not runs.insert_run(connection, values):
+            # A request with the same key overtook this one.
+            if earlier := _earlier_run(connection, idempotency_key, request_hash):
+                return earlier
+        if is_queued:
+            runs.update_unfinished(connection, run_id, job_id=enqueue(connection, run_id))
+    return run_id
+
+
+def _hash(kind: RunKind, request: Model) -> str:
+    # Defaults are left out, so a retry still matches after an upgrade that adds a field.
+    body = json.dumps([kind.name, request.model_dump(mode="json", exclude_defaults=True)], sort_keys=True)
+    return hashlib.sha256(body.encode()).hexdigest()
+
+
+def _earlier_run(connection: Connection, key: str | None, request_hash: str | None) -> UUID | None:
+    earlier = None if key is None else runs.find_by_idempotency_key(connection, key)
+    if earlier is not None and earlier.request_hash != request_hash:
+        raise IdempotencyError(
+            f"This Idempotency-Key was used for run {earlier.id}, with a different request. Use a new key.",
+            "Idempotency-Key",
+        )
+    return None if earlier is None else earlier.id
+
+
+def _check_fleet(connection: Connection, request: FleetRequest, code: str, now: datetime) -> None:
+    """Refuse at once a job that could only fail in the queue."""
+    fleet = histories.requested_fleet(connection, code)
+    until = now if request.as_of is None else to_moment(to_days(request.as_of, fleet.timezone), fleet.timezone)
+    outcomes = ["failed", "removed"] if getattr(request, "count_removals", False) else ["failed"]
+    if not histories.has_stops(connection, fleet, until, outcomes):
+        raise NoEstimateError(
+            f"Fleet '{code}' has no failure up to {until:%Y-%m-%d}, so there is nothing to estimate from. "
+            "Send its failure records, check which outcomes were read as failures, or choose a later as_of.",
+            "fleet",
+        )

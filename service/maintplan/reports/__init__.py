@@ -1,0 +1,1 @@
+"""Runs as pages, workbooks and calendars."""

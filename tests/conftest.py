@@ -1,0 +1,52 @@
+"""One embedded Postgres and one running service for each test process."""
+
+from uuid import uuid4
+
+import psycopg
+import pytest
+from hypothesis import HealthCheck, settings
+
+from maintplan.storage.database import make_engine
+from maintplan.storage.embedded import embedded_server
+from maintplan.storage.migrate import migrate
+from tests.support.service import running_service, scratch_folder
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def new_database():
+    """Makes an empty database and returns its URL."""
+    with scratch_folder() as folder, embedded_server(folder) as url:
+
+        def create():
+            name = f"test_{uuid4().hex}"
+            with psycopg.connect(url, autocommit=True) as connection:
+                connection.execute(f"create database {name}")
+            return url.replace("/postgres?", f"/{name}?")
+
+        yield create
+
+
+@pytest.fixture
+def engine(new_database):
+    """An engine on a fresh database, built by the migrations."""
+    engine = make_engine(new_database())
+    migrate(engine)
+    yield engine
+    engine.dispose()
+
+
+@pytest.fixture(scope="session")
+def service(new_database):
+    """The service with a worker. Tests share it, so each makes fleets of its own and no keys."""
+    with running_service(database_url=new_database()) as service:
+        yield service
+
+
+@pytest.fixture(scope="session")
+def client(service):
+    return service.client
