@@ -1,0 +1,1 @@
+"""PPR schedules: which part to replace in which planned stop."""

@@ -1,0 +1,237 @@
+"""`ppr-schedules`: which part to replace in which planned stop."""
+
+import datetime
+from typing import Any, Literal
+
+import numpy as np
+
+from maintplan.domain.errors import LimitError
+from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.ppr.plant import Plant
+from maintplan.domain.ppr.schedule import Schedule
+from maintplan.domain.ppr.solve import Solution, solve_greedily
+from maintplan.planning.fields import Model, RunResult
+from maintplan.planning.kinds import Context, RunKind
+from maintplan.planning.ppr_request import MAX_REPLACEMENTS, PprMethod, PprPart, PprScheduleRequest
+from maintplan.planning.wording import counted, percent, rounded
+
+# Kept back from the time limit, for writing the result.
+SECONDS_PER_REPLACEMENT = 2e-5
+
+
+class PprReplacement(Model):
+    part: str
+    assembly: str | None
+    window: str
+    at_hours: float
+    """Operating hours from now to the window."""
+    date: datetime.date | None
+    """The window's day; null without `start_date`."""
+    due_hours: float
+    """Operating hours from now at which the part falls due."""
+    lost_life_hours: float
+    """Operating hours of life thrown away."""
+    delay_hours: float
+    """Operating hours run past the due hour."""
+    grouped: bool
+    """Whether another part of its assembly is replaced in the same window."""
+    downtime_hours: float
+    """Hours that the replacement takes."""
+    waste_cost: float
+    """The worth of the lost life, in money."""
+    downtime_cost: float
+    """In money."""
+    cost: float
+    """Waste and downtime together, in money."""
+
+
+class PprWindowLoad(Model):
+    id: str
+    at_hours: float
+    """Operating hours from now."""
+    date: datetime.date | None
+    """Null without `start_date`."""
+    replacements: int
+    """How many parts are replaced."""
+    downtime_hours: float
+    """The load: hours of replacement work."""
+    max_downtime_hours: float | None
+    """The limit in hours; null for none."""
+    utilization: float | None
+    """The load as a share of the limit; null with no limit or a limit of 0."""
+    cost: float
+    """Waste and downtime of its replacements, in money."""
+
+
+class PprScheduleResult(RunResult):
+    method: PprMethod
+    stopped: Literal["optimal", "target_gap", "time_limit", "finished"]
+    """Why the search ended. `optimal`: no schedule is cheaper by more than a millionth. `finished`: the method has no
+    more steps, and proves no more than `lower_bound` says."""
+    total_cost: float
+    """Wasted life and downtime, in money."""
+    waste_cost: float
+    """The worth of all lost life, in money."""
+    downtime_cost: float
+    """In money."""
+    downtime_hours: float
+    """Hours of replacement work in all windows."""
+    lower_bound: float | None
+    """No schedule costs less than this, in money. Null for `greedy`."""
+    gap: float | None
+    """(total_cost − lower_bound) / total_cost: the largest share that could still be saved. Null for `greedy`."""
+    greedy_cost: float | None
+    """The cost by the paper's steps, in money; null if they found no schedule or did not finish."""
+    saving_over_greedy: float | None
+    """greedy_cost − total_cost, in money."""
+    replacements: list[PprReplacement]
+    """By window, then by assembly."""
+    windows: list[PprWindowLoad]
+    """Every window, in order of time."""
+
+
+def plan_schedule(request: PprScheduleRequest, context: Context) -> PprScheduleResult:
+    """Choose the planned stop in which to replace each part, wasting the least life and downtime."""
+    clock = Clock(request.time_limit_seconds)
+    parts = request.ordered_parts()
+    plant = request.plant(parts, [part.remaining_hours for part in parts])
+    clock.seconds -= SECONDS_PER_REPLACEMENT * _count_replacements(plant)
+    solution = solve_greedily(plant, clock)
+    context.add(solution.notices)
+    return _describe(request, parts, solution)
+
+
+def _count_replacements(plant: Plant) -> float:
+    """About how many a schedule will hold."""
+    if plant.horizon is None:
+        return plant.parts
+    needed = np.ceil((plant.horizon - plant.remaining - plant.delay) / (plant.life + plant.delay))
+    count = float(needed.clip(0, plant.windows).sum())
+    if count > MAX_REPLACEMENTS:
+        raise LimitError(
+            f"The schedule would hold {count:,.0f} replacements or more, past the limit of {MAX_REPLACEMENTS:,}. "
+            "Shorten the horizon, or plan fewer parts at a time.",
+            "horizon_hours",
+        )
+    return count
+
+
+def _describe(request: PprScheduleRequest, parts: list[PprPart], solution: Solution) -> PprScheduleResult:
+    schedule = solution.schedule
+    windows = _window_loads(request, schedule)
+    downtime = float(schedule.hours.sum())
+    return PprScheduleResult.model_validate(
+        {
+            "summary": _summary(solution),
+            "method": request.method,
+            "stopped": solution.stopped,
+            "total_cost": schedule.cost,
+            "waste_cost": schedule.waste.sum(),
+            "downtime_cost": request.downtime_cost_per_hour * downtime,
+            "downtime_hours": downtime,
+            "lower_bound": solution.lower_bound,
+            "gap": solution.gap,
+            "greedy_cost": solution.greedy_cost,
+            "saving_over_greedy": solution.saving,
+            "replacements": _replacements(parts, windows, schedule),
+            "windows": windows,
+        }
+    )
+
+
+def _window_loads(request: PprScheduleRequest, schedule: Schedule) -> list[PprWindowLoad]:
+    counts = schedule.visits.sum(axis=1)
+    costs = np.bincount(schedule.window, schedule.costs, schedule.plant.windows)
+    return [
+        PprWindowLoad(
+            id=window.id,
+            at_hours=request.hour_of(window),
+            date=request.day_of(window),
+            replacements=int(count),
+            downtime_hours=load,
+            max_downtime_hours=window.max_downtime_hours,
+            utilization=min(load, limit) / limit if (limit := window.max_downtime_hours) else None,
+            cost=cost,
+        )
+        for window, count, load, cost in zip(request.ordered_windows(), counts, schedule.loads, costs, strict=True)
+    ]
+
+
+def _replacements(parts: list[PprPart], windows: list[PprWindowLoad], schedule: Schedule) -> list[dict[str, Any]]:
+    order = np.argsort(schedule.window, kind="stable")
+    columns: dict[str, np.ndarray] = {
+        "part": schedule.plant.part_ids[schedule.part],
+        "assembly": np.array([part.assembly for part in parts], dtype=object)[schedule.part],
+        "window": schedule.plant.window_ids[schedule.window],
+        "at_hours": schedule.plant.at[schedule.window],
+        "date": np.array([window.date for window in windows], dtype=object)[schedule.window],
+        "due_hours": schedule.due,
+        "lost_life_hours": np.where(schedule.left > 0, schedule.left, 0.0),
+        "delay_hours": np.where(schedule.left < 0, -schedule.left, 0.0),
+        "grouped": schedule.grouped,
+        "downtime_hours": schedule.hours,
+        "waste_cost": schedule.waste,
+        "downtime_cost": schedule.plant.hour_cost * schedule.hours,
+        "cost": schedule.costs,
+    }
+    rows = zip(*(column[order].tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _summary(solution: Solution) -> str:
+    schedule = solution.schedule
+    if not len(schedule.part):
+        return "No part needs a planned replacement."
+    windows_used = int(schedule.visits.any(axis=1).sum())
+    text = (
+        f"Make {counted(len(schedule.part), 'replacement')} in {counted(windows_used, 'window')}, "
+        f"at a cost of {rounded(schedule.cost)} in wasted life and downtime"
+    )
+    if solution.gap is None:
+        return f"{text}. The greedy method does not say how far that is from the least cost."
+    if solution.saving and solution.greedy_cost and solution.saving > 1e-9 * solution.greedy_cost:
+        text += f", {percent(solution.saving / solution.greedy_cost)} less than by the greedy method"
+    if solution.stopped == "optimal":
+        return f"{text}. No schedule costs less."
+    return f"{text}. No schedule can save more than a further {percent(solution.gap)}."
+
+
+def _example_part(name: str, remaining: int, used: int, price: int, group: float, alone: float) -> dict[str, Any]:
+    return {
+        "id": name,
+        "assembly": name.split("/")[0],
+        "remaining_hours": remaining,
+        "used_hours": used,
+        "price": price,
+        "group_hours": group,
+        "alone_hours": alone,
+        "allowed_delay_hours": 168,
+    }
+
+
+PPR_SCHEDULES = RunKind(
+    name="ppr-schedules",
+    noun="ppr_schedule",
+    request=PprScheduleRequest,
+    result=PprScheduleResult,
+    compute=plan_schedule,
+    is_job=True,
+    example={
+        "downtime_cost_per_hour": 150,
+        "start_date": "2027-01-01",
+        "parts": [
+            _example_part("pump/seal", 2500, 5500, 900, 2, 6),
+            _example_part("pump/bearing", 7000, 9000, 1400, 3, 8),
+            _example_part("pump/impeller", 7400, 16600, 5200, 4, 9),
+            _example_part("motor/bearing", 4300, 11700, 1100, 3, 7),
+            _example_part("motor/fan", 9100, 10900, 600, 1, 5),
+            _example_part("cooler/gasket", 6800, 5200, 300, 5, 5),
+        ],
+        "windows": [
+            {"id": "spring", "date": "2027-04-05", "max_downtime_hours": 12},
+            {"id": "summer", "date": "2027-07-05", "max_downtime_hours": 12},
+            {"id": "autumn", "date": "2027-10-04", "max_downtime_hours": 12},
+            {"id": "winter", "date": "2028-01-10", "max_downtime_hours": 12, "deflator": 0.95},
+        ],
+    },
+)
