@@ -1,11 +1,10 @@
 """Pages for people."""
 
 from fastapi import FastAPI
-from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import HTMLResponse
+
+from maintplan.api import api_reference, run_reports
 
 
 def mount(app: FastAPI) -> None:
-    @app.get("/docs", include_in_schema=False)
-    def docs() -> HTMLResponse:
-        return get_swagger_ui_html(openapi_url="/openapi.json", title="maintplan")
+    for router in (run_reports.router, api_reference.router):
+        app.include_router(router)

@@ -1,0 +1,165 @@
+"""What a report holds. The page, the workbook, the CSV and the calendar are all made from it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from typing import Any, Literal
+
+from pydantic_core import from_json
+
+from maintplan.reports import formats
+from maintplan.reports.charts import Chart
+from maintplan.storage.runs import StoredRun
+
+# Stored JSON, not today's models: a run must render whichever release wrote it.
+Json = dict[str, Any]
+Style = Literal["text", "number", "exact", "whole", "money", "percent", "date", "flag"]
+
+
+class Run:
+    """A stored run. Its request is parsed only if a report asks for it, since it can hold millions of rows."""
+
+    def __init__(self, stored: StoredRun) -> None:
+        self.heading = stored.heading
+        self._stored = stored
+
+    @cached_property
+    def request(self) -> Json:
+        return from_json(self._stored.request_json)
+
+    @cached_property
+    def result(self) -> Json:
+        return from_json(self._stored.result_json or "{}")
+
+    @property
+    def time_unit(self) -> str:
+        """In the plural: 'days' for a fleet, and otherwise whatever the caller counts in."""
+        return "time units" if self.heading["fleet"] is None else "days"
+
+
+@dataclass(frozen=True)
+class Column:
+    """`source` is a dotted path into a row, an index, or a function of the row. `label` includes the unit."""
+
+    label: str
+    source: str | int | Callable[[Any], Any]
+    style: Style = "number"
+    on_page: bool = True
+
+    def value(self, row: Any) -> Any:
+        if callable(self.source):
+            return self.source(row)
+        return row[self.source] if isinstance(self.source, int) else dig(row, self.source)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` picks it in a CSV export. A page shows its first `page_rows` rows; 0 keeps it to the exports."""
+
+    name: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Any]
+    note: str = ""
+    page_rows: int = 60
+    is_chosen: Callable[[Any], bool] = lambda row: False
+
+    def values(self) -> Iterator[list[Any]]:
+        return ([column.value(row) for column in self.columns] for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Fact:
+    """A single value: a key figure, or an input. `note` gives its unit or its interval."""
+
+    label: str
+    value: Any
+    style: Style = "number"
+    note: str = ""
+
+    @property
+    def text(self) -> str:
+        return show(self.value, self.style)
+
+
+@dataclass(frozen=True)
+class Event:
+    """An entry of a calendar. `key` is the same in every plan of the same things."""
+
+    key: str
+    title: str
+    start: datetime | date
+    duration: timedelta
+    description: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """One answer. A plain run has one section; a fleet plan has one for each of its parts."""
+
+    title: str
+    summary: str = ""
+    figures: Sequence[Fact] = ()
+    charts: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+    method: str = ""
+
+
+@dataclass(frozen=True)
+class Report:
+    """The first section's figures stand under the decision, and the first table is the CSV's unless one is named.
+
+    `input_tables` and `events` are called only for an export. `events` is None for a run with no dates.
+    """
+
+    sections: Sequence[Section]
+    inputs: Sequence[Fact] = field(default_factory=list)
+    input_tables: Callable[[], Iterable[Table]] = tuple
+    events: Callable[[], Iterable[Event]] | None = None
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for section in self.sections for table in section.tables]
+
+
+def dig(value: Any, path: str) -> Any:
+    """The value at a dotted path, or None where a step is missing."""
+    for step in path.split("."):
+        if value is None:
+            return None
+        value = value.get(step)
+    return value
+
+
+def pluck(rows: Iterable[Json], path: str) -> list[Any]:
+    return [dig(row, path) for row in rows]
+
+
+def given(*facts: Fact) -> list[Fact]:
+    """The facts that have a value."""
+    return [fact for fact in facts if fact.value is not None]
+
+
+def filled(rows: Sequence[Any], *columns: Column) -> list[Column]:
+    """The columns that have a value in some row."""
+    return [column for column in columns if not rows or any(column.value(row) is not None for row in rows)]
+
+
+def show(value: Any, style: Style) -> str:
+    if value is None:
+        return formats.MISSING
+    if style == "date":
+        return formats.local_moment(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if style == "text" or isinstance(value, str):
+        return formats.printable(str(value))
+    writers: dict[str, Callable[[float], str]] = {
+        "number": formats.number,
+        "exact": formats.exact,
+        "whole": formats.whole,
+        "money": formats.money,
+        "percent": formats.percent,
+    }
+    return writers[style](value)

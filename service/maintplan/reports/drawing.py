@@ -1,0 +1,190 @@
+"""Draws a chart as inline SVG. Import it only to draw: matplotlib is slow to load."""
+
+import io
+import re
+import threading
+import warnings
+from typing import Any
+
+import matplotlib
+import numpy as np
+from lxml import etree
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from maintplan.domain.arrays import Floats, Ints
+from maintplan.reports.charts import INK, Band, Bars, Chart, Layer, Line, Points, Rule, Values
+from maintplan.reports.formats import printable
+from maintplan.reports.ticks import LETTER_WIDTH, axis_range, fitting_ticks
+
+# Widths in points. Half a row also fills a phone's screen, with text that is still legible.
+HALF_ROW, WHOLE_ROW = 400, 830
+MAX_POINTS = 600
+LARGEST_DRAWN = 1e300
+MUTED, GRID = "#52606d", "#e4e9ee"
+SVG = "{http://www.w3.org/2000/svg}"
+XLINK = "{http://www.w3.org/1999/xlink}href"
+SETTINGS = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "maintplan",
+    "font.size": 11,
+    # A name with two dollar signs is no formula.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.edgecolor": "#9aa5b1",
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "ytick.left": False,
+    "xtick.color": "#9aa5b1",
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "lines.scale_dashes": False,
+}
+
+# The browser sets the text, in a font that has the letters.
+warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from", UserWarning)
+warnings.filterwarnings("ignore", r"Matplotlib currently does not support \w+ natively", UserWarning)
+# Matplotlib's settings and font cache are shared by all threads.
+_one_at_a_time = threading.Lock()
+
+
+def draw(chart: Chart, width: int, name: str) -> Markup:
+    """The chart's axes and layers. `name` keeps its ids apart from those of the page's other charts."""
+    with _one_at_a_time, matplotlib.rc_context(SETTINGS), np.errstate(all="ignore"):  # type: ignore[arg-type]
+        figure = Figure(figsize=(width / 72, chart.height / 72), dpi=72, frameon=False)
+        axes = _frame(figure, chart, width)
+        for order, layer in enumerate(chart.layers):
+            _draw_layer(axes, layer, 2 + order / 1000)
+        document = io.BytesIO()
+        FigureCanvasSVG(figure).print_svg(document, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return _inline(document.getvalue(), chart, name)
+
+
+def _frame(figure: Figure, chart: Chart, width: int) -> Axes:
+    xs, ys = _extents(chart)
+    x_range, y_range = axis_range(chart.x, xs, 0.02), axis_range(chart.y, ys, 0.06)
+    top, bottom, right = 28, 42, 14
+    y_ticks = fitting_ticks(chart.y, *y_range, chart.height - top - bottom, is_upright=True)
+    left = 8 + LETTER_WIDTH * max([3, *(len(label) for _, label in y_ticks)])
+    x_ticks = fitting_ticks(chart.x, *x_range, width - left - right, is_upright=False)
+    inner_width, inner_height = 1 - (left + right) / width, 1 - (top + bottom) / chart.height
+    axes = figure.add_axes((left / width, bottom / chart.height, inner_width, inner_height), facecolor="none")
+    for side, axis, ticks in ((axes.xaxis, chart.x, x_ticks), (axes.yaxis, chart.y, y_ticks)):
+        if axis.scale == "log":
+            (axes.set_xscale if side is axes.xaxis else axes.set_yscale)("log")
+            side.set_ticks([], minor=True)
+        side.set_ticks([at for at, _ in ticks], [printable(label) for _, label in ticks])
+    axes.set(xlim=x_range, ylim=y_range, autoscale_on=False)
+    axes.grid(axis="y", color=GRID)
+    # Both labels lie level, so nobody has to turn their head.
+    figure.text(1 / width, 1 - 13 / chart.height, printable(chart.y.label), color=INK)
+    figure.text(left / width + inner_width / 2, 5 / chart.height, printable(chart.x.label), color=INK, ha="center")
+    return axes
+
+
+def _numbers(values: Values) -> Floats:
+    array = np.array(values, dtype=float)
+    return np.where(np.abs(array) <= LARGEST_DRAWN, array, np.nan)
+
+
+def _extents(chart: Chart) -> tuple[Floats, Floats]:
+    """Every x and every y that the chart should have room for."""
+    xs: list[Values] = [[]]
+    ys: list[Values] = [[]]
+    for layer in chart.layers:
+        if isinstance(layer, Rule):
+            (xs if layer.axis == "x" else ys).append([layer.at])
+        elif isinstance(layer, Bars):
+            xs += [_numbers(layer.x) - layer.width / 2, _numbers(layer.x) + layer.width / 2]
+            ys += _bar_ends(layer)
+        else:
+            xs.append(layer.x)
+            ys += [layer.low, layer.high] if isinstance(layer, Band) else [layer.y]
+    x, y = (np.concatenate([_numbers(part) for part in parts]) for parts in (xs, ys))
+    return x[np.isfinite(x)], y[np.isfinite(y)]
+
+
+def _bar_ends(bars: Bars) -> tuple[Floats, Floats]:
+    base = np.zeros(len(bars.x)) if bars.base is None else _numbers(bars.base)
+    return base, base + _numbers(bars.y)
+
+
+def _draw_layer(axes: Axes, layer: Layer, order: float) -> None:
+    style: dict[str, Any] = {"color": layer.color, "zorder": order}
+    if isinstance(layer, Rule):
+        rule = axes.axvline if layer.axis == "x" else axes.axhline
+        rule(layer.at, linewidth=1.4, dashes=layer.dashes, **style)
+        return
+    x = _numbers(layer.x)
+    if isinstance(layer, Line):
+        y = _numbers(layer.y)
+        kept = outline(y)
+        shape = "steps-post" if layer.steps else "default"
+        # A line through one point would not show.
+        marker = "o" if np.isfinite(y).sum() == 1 else ""
+        axes.plot(x[kept], y[kept], lw=layer.width, dashes=layer.dashes, drawstyle=shape, marker=marker, **style)
+    elif isinstance(layer, Band):
+        low, high = _numbers(layer.low), _numbers(layer.high)
+        kept = outline(low, high)
+        step = "post" if layer.steps else None
+        axes.fill_between(x[kept], low[kept], high[kept], step=step, alpha=layer.opacity, lw=0, **style)
+    elif isinstance(layer, Points):
+        y = _numbers(layer.y)
+        kept = outline(y)
+        axes.plot(x[kept], y[kept], "D" if layer.diamonds else "o", ms=layer.size, mec="white", mew=0.6, **style)
+    else:
+        base, top = _bar_ends(layer)
+        left, right = x - layer.width / 2, x + layer.width / 2
+        corners = np.array([[left, base], [left, top], [right, top], [right, base]]).transpose(2, 0, 1)
+        corners = corners[np.isfinite(corners).all(axis=(1, 2)) & (top != base)]
+        # One path for all the bars: an artist each would be slow.
+        axes.add_artist(PathPatch(Path.make_compound_path_from_polys(corners), linewidth=0, **style))
+
+
+def outline(*series: Floats) -> Ints:
+    """The indices of about `MAX_POINTS` points a series that keep its ends, peaks and troughs."""
+    count = len(series[0])
+    if count <= MAX_POINTS:
+        return np.arange(count)
+    size = -(-2 * count // MAX_POINTS)
+    kept = [np.array([0, count - 1])]
+    for values in series:
+        padded = np.pad(values, (0, -count % size), constant_values=np.nan).reshape(-1, size)
+        for signed in (padded, -padded):
+            kept.append(np.nan_to_num(signed, nan=-np.inf).argmax(axis=1) + size * np.arange(len(padded)))
+    return np.unique(np.concatenate(kept))
+
+
+def _inline(document: bytes, chart: Chart, name: str) -> Markup:
+    """An SVG document as an element of a page whose policy allows no inline style."""
+    root = etree.fromstring(document, etree.XMLParser(remove_comments=True, remove_blank_text=True, load_dtd=False))
+    etree.strip_elements(root, f"{SVG}style", f"{SVG}metadata")
+    for element in root.iter():
+        attributes = element.attrib
+        for declaration in filter(None, attributes.pop("style", "").split(";")):
+            key, value = (part.strip() for part in declaration.split(":", 1))
+            if not key.startswith("font"):
+                attributes[key] = value
+        identity = attributes.pop("id", None)
+        if identity and element.tag != f"{SVG}g":
+            attributes["id"] = f"{name}-{identity}"
+        if XLINK in attributes:
+            attributes["href"] = f"#{name}-{attributes.pop(XLINK)[1:]}"
+        if "clip-path" in attributes:
+            attributes["clip-path"] = attributes["clip-path"].replace("#", f"#{name}-")
+        for key in ("d", "x", "y"):
+            if key in attributes:
+                attributes[key] = " ".join(re.sub(r"(\.\d\d)\d+", r"\1", attributes[key]).split())
+    for key in ("width", "height", "version"):
+        del root.attrib[key]
+    root.set("role", "img")
+    root.set("aria-label", printable(f"{chart.title}: {chart.y.label} against {chart.x.label}"))
+    etree.cleanup_namespaces(root)
+    # HTML needs no namespace, and a page that names no address is plainly self-contained.
+    return Markup(etree.tostring(root, encoding="unicode").replace(f' xmlns="{SVG[1:-1]}"', "", 1))

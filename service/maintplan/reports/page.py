@@ -1,0 +1,85 @@
+"""A run as one self-contained HTML page."""
+
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from markupsafe import Markup
+
+from maintplan.reports import formats
+from maintplan.reports.catalogue import describe_run, kind_title
+from maintplan.reports.charts import Chart
+from maintplan.reports.content import Column, Fact, Run, Table, given, show
+from maintplan.reports.templating import render
+from maintplan.storage.runs import StoredRun
+
+MAX_CELL_LETTERS = 300
+
+
+@dataclass(frozen=True)
+class ShownTable:
+    """The part of a table that a page has room for, as text."""
+
+    table: Table
+    columns: list[Column]
+    rows: list[tuple[bool, tuple[str, ...]]]
+
+
+def report_page(stored: StoredRun, served: bool = False) -> str:
+    """The run's report, or what became of the run if it has no result.
+
+    A page that is `served` links to the home page and the exports; otherwise it is fit to be saved as a file.
+    """
+    run = Run(stored)
+    values = {"run": run.heading, "title": kind_title(run.heading["kind"]), "served": served}
+    if run.heading["status"] != "succeeded":
+        return render("unfinished.html", is_finished=stored.is_finished, **values)
+    report = describe_run(run)
+    numbers = count(1)
+    return render(
+        "report.html",
+        report=report,
+        record=run_record(run),
+        drawings=lambda chart: _drawings(chart, f"chart{next(numbers)}"),
+        shown_table=shown_table,
+        **values,
+    )
+
+
+def run_record(run: Run) -> list[Fact]:
+    """What identifies a run, and lets it be repeated."""
+    heading = run.heading
+    return given(
+        Fact("Fleet", heading["fleet"], "text"),
+        Fact("Records read up to", heading["as_of"] and formats.utc_moment(heading["as_of"]), "text"),
+        Fact("Computed", formats.utc_moment(heading["finished_at"]), "text"),
+        Fact("Run", str(heading["id"]), "text"),
+        Fact("Seed", None if heading["seed"] is None else str(heading["seed"]), "text"),
+        Fact("Records' fingerprint", heading["records_fingerprint"], "text"),
+        Fact("Computed by", f"maintplan {heading['engine_version']}", "text"),
+    )
+
+
+def shown_table(table: Table) -> ShownTable:
+    rows = table.rows[: table.page_rows]
+    columns = [column for column in table.columns if column.on_page]
+    texts = [_column_texts(column, [column.value(row) for row in rows]) for column in columns]
+    return ShownTable(table, columns, list(zip(map(table.is_chosen, rows), zip(*texts, strict=True), strict=True)))
+
+
+def _column_texts(column: Column, values: list[Any]) -> list[str]:
+    if column.style in ("number", "money") and not any(isinstance(value, str | bool) for value in values):
+        decimals = formats.decimals_for(values, 3 if column.style == "number" else 4)
+        if column.style == "money" and decimals in (1, 3):
+            decimals = 2
+        return [formats.fixed(value, decimals) for value in values]
+    return [formats.shortened(show(value, column.style), MAX_CELL_LETTERS) for value in values]
+
+
+def _drawings(chart: Chart, name: str) -> dict[str, Markup]:
+    """The chart's SVG by CSS class. A wide chart is drawn again for phones, where its text would shrink away."""
+    from maintplan.reports.drawing import HALF_ROW, WHOLE_ROW, draw
+
+    if not chart.wide:
+        return {"plot": draw(chart, HALF_ROW, name)}
+    return {"plot on-desk": draw(chart, WHOLE_ROW, name), "plot on-phone": draw(chart, HALF_ROW, f"{name}p")}

@@ -1,0 +1,38 @@
+"""The templates of every page, and the content security policy that they are written for."""
+
+import base64
+import hashlib
+import re
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from maintplan import __version__
+from maintplan.reports import formats
+
+STYLE = files(__package__).joinpath("templates/style.css").read_text("utf-8")
+_STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
+# No script at all, and no style but our own sheet. Pages repeat it in a meta tag, so a saved copy keeps it.
+POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'; form-action 'self'"
+
+
+def render(template: str, **values: Any) -> str:
+    """A page. Every value is escaped unless it is `Markup`."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", _environment().get_template(template).render(values))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("maintplan.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(style=Markup(STYLE), policy=POLICY, version=__version__, served=True)
+    environment.filters.update(whole=formats.whole, moment=formats.utc_moment, shortened=formats.shortened)
+    return environment
