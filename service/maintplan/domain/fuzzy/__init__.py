@@ -1,0 +1,1 @@
+"""Fuzzy numbers, and arithmetic on their α-cuts."""

@@ -1,0 +1,152 @@
+"""Integrals over α, for the centroids of numbers that are known only through their cuts.
+
+Every rule works in θ, where α = sin²θ: that makes both √α and √(1 − α), the ends of parabolic cuts, smooth.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from maintplan.domain.arrays import Floats
+
+# Takes n levels, and gives the low ends and the high ends, each of shape (n,), or (numbers, n) for several numbers.
+CutFunction = Callable[[Floats], Floats | tuple[Floats, Floats]]
+
+# The error estimates are cautious, so this gives centroids to far better than 1e-6 of the mean width.
+TOLERANCE = 1e-7
+ROUNDING = 1e-14
+MAX_ROUNDS = 12
+MAX_FIRST_PANELS = 128
+SPLIT = 4
+
+
+@dataclass(frozen=True)
+class FuzzyTable:
+    """A fuzzy result: its cuts at the levels asked for, and its centroid, which does not depend on those levels."""
+
+    levels: Sequence[float]
+    low: Floats
+    high: Floats
+    centroid: float
+    converged: bool = True
+
+
+def alpha_quadrature(kinks: Sequence[float] = (), order: int = 16) -> tuple[Floats, Floats]:
+    """Rising nodes in (0, 1) and weights that sum to 1: Gauss's rule of `order` nodes between each two kinks.
+
+    A fixed rule suits a search. It is exact to rounding for smooth cuts, but a kink that it is not told of
+    costs about 1e-4: `tabulate` finds those.
+    """
+    edges = np.arcsin(np.sqrt(np.unique([0.0, *kinks, 1.0])))
+    nodes, weights = _gauss(order)
+    half = np.diff(edges)[:, None] / 2
+    angles = edges[:-1, None] + half * (nodes + 1)
+    return (np.sin(angles) ** 2).ravel(), (np.sin(2 * angles) * half * weights).ravel()
+
+
+def centroid_of(low: Floats, high: Floats, weights: Floats) -> Floats:
+    """The centroids of cuts whose last axis runs over the nodes of `alpha_quadrature`."""
+    half_width, middle = np.abs(high / 2 - low / 2), low / 2 + high / 2
+    widest = half_width.max(axis=-1, keepdims=True)
+    mass = np.divide(half_width, widest, out=np.ones(half_width.shape), where=widest > 0) * weights
+    shares = mass / mass.sum(axis=-1, keepdims=True)
+    return middle[..., -1] + (shares * (middle - middle[..., -1:])).sum(axis=-1)
+
+
+def nested(ends: Floats, levels: Sequence[float]) -> Floats:
+    """Stacked low and high ends, with each cut widened to hold those above it, as rounding may have undone."""
+    order = np.argsort(levels)[::-1]
+    result = np.empty(ends.shape)
+    low, high = ends[..., order]
+    result[0][..., order] = np.minimum.accumulate(np.minimum(low, high), axis=-1)
+    result[1][..., order] = np.maximum.accumulate(np.maximum(low, high), axis=-1)
+    return result
+
+
+def tabulate(cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = ()) -> FuzzyTable:
+    """One derived number, as `tabulate_many` gives several."""
+    return tabulate_many(cuts_at, levels, kinks)[0]
+
+
+def tabulate_many(
+    cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = (), max_nodes: int = 20_000
+) -> list[FuzzyTable]:
+    """Derived numbers at `levels`, with centroids to 1e-6.
+
+    Clenshaw–Curtis rules between the `kinks` are split wherever the last Chebyshev terms show an error, which
+    finds the kinks that the computation itself makes. `cuts_at` is called once a round, with all of its nodes.
+    """
+    panels, first_nodes = _first_round(tuple(levels), tuple(kinks))
+    ends = np.asarray(cuts_at(first_nodes)).reshape(2, -1, len(first_nodes))
+    if not np.isfinite(ends).all():
+        raise OverflowError("a cut is not finite")
+    shown = nested(ends[..., : len(levels)], levels)
+    ends = ends[..., len(levels) :]
+    # Measuring from the core, in widths of the support, keeps the integrals near 1 at any size and offset.
+    origin, bottom, top = ends[0, :, -1:], ends[0].min(axis=1, keepdims=True), ends[1].max(axis=1, keepdims=True)
+    unit = np.maximum(top - bottom, 1e-300)
+    noise = ROUNDING * np.minimum(np.abs(origin), 1e16 * unit) / unit
+    settled, spent = np.zeros((2, len(origin))), 0
+    for round_number in range(1, MAX_ROUNDS + 1):
+        integrals, errors = panels.integrate((ends - origin) / unit)
+        totals = settled + integrals.sum(axis=2)
+        allowed = TOLERANCE * np.abs(totals[0, :, None]) + noise + ROUNDING**2
+        rough = (errors > allowed / (len(panels.starts) + 3)).any(axis=0)
+        spent += panels.nodes.size
+        converged = not rough.any()
+        if converged or round_number == MAX_ROUNDS or spent + rough.sum() * SPLIT * 9 > max_nodes:
+            break
+        settled += integrals[..., ~rough].sum(axis=2)
+        steps = panels.widths[rough, None] / SPLIT
+        starts = panels.starts[rough, None] + steps * np.arange(SPLIT)
+        panels = _Panels(starts.ravel(), steps.repeat(SPLIT), 16 if starts.size <= 32 else 8)
+        ends = np.asarray(cuts_at(panels.nodes)).reshape(2, len(origin), -1)
+    converged = converged or bool((errors.sum(axis=1, keepdims=True) <= 10 * allowed).all())
+    offsets = np.divide(totals[1], totals[0], out=np.zeros(len(origin)), where=totals[0] > 0)
+    centroids = np.clip(origin[:, 0] + unit[:, 0] * offsets, bottom[:, 0], top[:, 0]).tolist()
+    return [FuzzyTable(levels, shown[0, row], shown[1, row], value, converged) for row, value in enumerate(centroids)]
+
+
+class _Panels:
+    """Ranges of θ, each with a Clenshaw–Curtis rule of `degree` + 1 nodes."""
+
+    def __init__(self, starts: Floats, widths: Floats, degree: int) -> None:
+        points, self.rule = _clenshaw_curtis(degree)
+        angles = starts[:, None] + widths[:, None] * (points + 1) / 2
+        self.starts, self.widths = starts, widths
+        self.nodes = (np.sin(angles) ** 2).ravel()
+        self.stretch = np.sin(2 * angles) * widths[:, None] / 2
+
+    def integrate(self, ends: Floats) -> tuple[Floats, Floats]:
+        """Area and moment by (2, number, panel), and the larger of their errors by (number, panel)."""
+        low, high = ends.reshape(2, -1, *self.stretch.shape)
+        area = (high - low) * self.stretch
+        terms = np.array([area, area * (high + low) / 2]) @ self.rule
+        return terms[..., 0], np.abs(terms[..., 1:]).max(axis=(0, 3))
+
+
+@lru_cache(maxsize=64)
+def _first_round(levels: tuple[float, ...], kinks: tuple[float, ...]) -> tuple[_Panels, Floats]:
+    # Where kinks are very many, each is slight, and the splitting finds those that matter.
+    edges = np.arcsin(np.sqrt(np.unique([0.0, *kinks[:: len(kinks) // MAX_FIRST_PANELS + 1], 1.0])))
+    panels = _Panels(edges[:-1], np.diff(edges), 32 if len(edges) <= 5 else 16 if len(edges) <= 17 else 8)
+    nodes = np.concatenate([levels, panels.nodes])
+    nodes.flags.writeable = False
+    return panels, nodes
+
+
+@cache
+def _gauss(order: int) -> tuple[Floats, Floats]:
+    return legendre.leggauss(order)
+
+
+@cache
+def _clenshaw_curtis(degree: int) -> tuple[Floats, Floats]:
+    """Nodes on [−1, 1], and columns that turn values there into the integral and the last three Chebyshev terms."""
+    points = -np.cos(np.pi * np.arange(degree + 1) / degree)
+    to_terms = np.linalg.inv(chebyshev.chebvander(points, degree))
+    integrals = np.array([0 if k % 2 else 2 / (1 - k * k) for k in range(degree + 1)])
+    return points, np.column_stack([integrals @ to_terms, to_terms[-3:].T])
