@@ -1,0 +1,1 @@
+"""The flow of failures: counts a period, tests of a steady Poisson flow, and the fuzzy rate."""
