@@ -1,0 +1,1 @@
+"""What joins the models into a fleet's plan: its positions, and the backtest."""

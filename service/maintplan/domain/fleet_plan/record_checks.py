@@ -1,0 +1,45 @@
+"""Signs that a fleet's records would mislead a forecast."""
+
+import numpy as np
+
+from maintplan.domain.feedback import Notice
+from maintplan.domain.history import NO_POSITION, FleetHistory
+from maintplan.domain.lifetime.families import Lifetime
+
+MANY_REMOVALS = 0.2
+# Fewer than one fleet in 20,000 has no failure where this many are expected.
+SUSPICIOUS_QUIET = 10
+
+
+def check_observation(history: FleetHistory, lifetime: Lifetime) -> list[Notice]:
+    """Warn when units ran for long before the first stop on record, as they do when old stops were not exported."""
+    first_stop = float(np.nanmin(history.stopped))
+    quiet = first_stop - history.installed[history.installed < first_stop]
+    if history.observed_from is not None or lifetime.cumulative_hazard(quiet).sum() < SUSPICIOUS_QUIET:
+        return []
+    message = (
+        f"Units were in service from {history.moment(history.start):%Y-%m-%d}, but the first stop on record is on "
+        f"{history.moment(first_stop):%Y-%m-%d}. If earlier stops were not recorded, lives are overestimated: set the "
+        "fleet's observed_from to the date when recording began."
+    )
+    return [Notice("observation_start_unknown", message)]
+
+
+def check_running_units(history: FleetHistory, count_removals: bool) -> list[Notice]:
+    notices, running = [], history.select(history.running)
+    placed = running.position[running.position != NO_POSITION]
+    if doubled := max(len(running) - len(np.unique(running.unit)), len(placed) - len(np.unique(placed))):
+        message = (
+            f"{doubled} running record(s) share their unit or position with another. Each counts as a unit at work; "
+            "if an earlier one only lacks its stop date, demand is overestimated until that is sent."
+        )
+        notices.append(Notice("doubled_running_units", message))
+    stops = int((~history.running).sum())
+    removals = stops - int(history.failed.sum())
+    if not count_removals and removals > MANY_REMOVALS * stops:
+        message = (
+            f"{removals} of {stops} stops were removals for other causes, and this forecast counts failures only. "
+            "If each removal also takes a spare, set count_removals."
+        )
+        notices.append(Notice("removals_not_counted", message))
+    return notices
