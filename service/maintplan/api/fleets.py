@@ -1,69 +1,65 @@
-"""Routes of fleets and their records."""
+"""Routes of fleets. `router` holds those of their records and imports too."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
-from fastapi import APIRouter
-from pydantic import Field
-from sqlalchemy.dialects.postgresql import insert
+from fastapi import APIRouter, Body, Query, Response
 
-from maintplan.api.dependencies import Database
-from maintplan.domain.history import to_days, to_moment
-from maintplan.planning.fields import FleetCode, Model, Moment, Name, NonNegative
-from maintplan.storage.histories import requested_fleet
-from maintplan.storage.record_tables import fleets, records
+from maintplan.api import records
+from maintplan.api.dependencies import Database, PageLimit
+from maintplan.api.records import Code
+from maintplan.planning.fields import Model
+from maintplan.storage import fleets
+from maintplan.storage.fleets import Fleet, FleetSettings, StoredTimes
 
 router = APIRouter(prefix="/v1/fleets", tags=["fleets"])
 
-
-class FleetSettings(Model):
-    name: Name | None = None
-    timezone: Name = "UTC"
-    observed_from: Moment | None = None
-
-
-class Record(Model):
-    equipment_id: Name
-    position: Name | None = None
-    installed_at: Moment | None = None
-    stopped_at: Moment | None = None
-    outcome: Literal["failed", "removed", "running"]
-    reason: Name | None = None
-    cycles: NonNegative | None = None
-    repair_started_at: Moment | None = None
-    repaired_at: Moment | None = None
-    external_id: Name | None = None
-    attributes: dict[Name, Name | float] | None = None
+STORED_TIMES = (
+    "Needed to change the time zone of a fleet that has records. `keep_clock`: 08:00 stays 08:00, now in the new "
+    "zone. `keep_instant`: the stored instants stay, and are shown in the new zone."
+)
 
 
-class RecordBatch(Model):
-    records: Annotated[list[Record], Field(min_length=1)]
+class FleetPage(Model):
+    items: list[Fleet]
+    next_cursor: str | None
+    """Send it as `cursor` for the next page; null on the last."""
 
 
-@router.put("/{code}", operation_id="put_fleet")
-def put_fleet(code: FleetCode, settings: FleetSettings, engine: Database) -> FleetSettings:
-    """Create a fleet, or change its settings."""
-    values = settings.model_dump()
-    if settings.observed_from:
-        values["observed_from"] = to_moment(to_days(settings.observed_from, settings.timezone))
-    with engine.begin() as connection:
-        connection.execute(
-            insert(fleets).values(code=code, **values).on_conflict_do_update(index_elements=["code"], set_=values)
-        )
-    return settings
+@router.put("/{code}", operation_id="put_fleet", responses={201: {"model": Fleet, "description": "It is new."}})
+def put_fleet(
+    code: Code,
+    engine: Database,
+    response: Response,
+    settings: Annotated[FleetSettings | None, Body(examples=[{"name": "Synthetic submersible pumps"}])] = None,
+    stored_times: Annotated[StoredTimes | None, Query(description=STORED_TIMES)] = None,
+) -> Fleet:
+    """Create a fleet, or change the settings that the body names. The body may be empty or absent."""
+    fleet, created = fleets.put_fleet(engine, code, settings, stored_times)
+    response.status_code = 201 if created else 200
+    return fleet
 
 
-@router.post("/{code}/records", operation_id="upsert_records")
-def upsert_records(code: FleetCode, batch: RecordBatch, engine: Database) -> dict[str, int]:
-    """Create or update records, in one transaction."""
-    with engine.begin() as connection:
-        fleet = requested_fleet(connection, code)
-        rows = [
-            {n: to_moment(to_days(v, fleet.timezone)) if v and n.endswith("_at") else v for n, v in record}
-            | {"fleet_id": fleet.id}
-            | {"identity": record.external_id or f"{record.equipment_id} {record.installed_at or record.stopped_at}"}
-            for record in batch.records
-        ]
-        statement = insert(records)
-        changes = {name: statement.excluded[name] for name in Record.model_fields}
-        connection.execute(statement.on_conflict_do_update(index_elements=["fleet_id", "identity"], set_=changes), rows)
-    return {"records": len(rows)}
+@router.get("", operation_id="list_fleets")
+def list_fleets(
+    engine: Database,
+    limit: PageLimit = 50,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="A page's `next_cursor`.")] = None,
+) -> FleetPage:
+    """List fleets with their counts, oldest first."""
+    items, after = fleets.list_fleets(engine, limit, int(cursor or 0))
+    return FleetPage(items=items, next_cursor=None if after is None else str(after))
+
+
+@router.get("/{code}", operation_id="get_fleet")
+def get_fleet(code: Code, engine: Database) -> Fleet:
+    """Read a fleet's settings and counts."""
+    return fleets.get_fleet(engine, code)
+
+
+@router.delete("/{code}", operation_id="delete_fleet", status_code=204)
+def delete_fleet(code: Code, engine: Database) -> None:
+    """Delete a fleet and its records. Its runs stay."""
+    fleets.delete_fleet(engine, code)
+
+
+router.include_router(records.router)

@@ -1,7 +1,6 @@
 """The declared schema of fleets and their records."""
 
 from sqlalchemy import (
-    JSON,
     BigInteger,
     CheckConstraint,
     Column,
@@ -13,9 +12,14 @@ from sqlalchemy import (
     Table,
     Text,
     func,
+    text,
 )
+from sqlalchemy.dialects.postgresql import JSONB
 
 from maintplan.storage.database import metadata
+
+# Compared byte by byte: fast, and in the same order on every server.
+IDENTIFIER = Text(collation="C")
 
 fleets = Table(
     "fleets",
@@ -25,27 +29,47 @@ fleets = Table(
     Column("name", Text),
     Column("timezone", Text, nullable=False),
     Column("observed_from", DateTime(timezone=True)),
+    # The options that earlier imports gave explicitly.
+    Column("import_options", JSONB(none_as_null=True)),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
 )
 
 records = Table(
     "records",
     metadata,
+    # Columns of fixed width come first, which saves their padding.
     Column("id", BigInteger, Identity(), primary_key=True),
     Column("fleet_id", BigInteger, ForeignKey("fleets.id", ondelete="CASCADE"), nullable=False),
-    # What makes a record the same one when it is sent again.
-    Column("identity", Text(collation="C"), nullable=False),
-    Column("equipment_id", Text, nullable=False),
-    Column("position", Text),
     Column("installed_at", DateTime(timezone=True)),
     Column("stopped_at", DateTime(timezone=True)),
-    Column("outcome", Text, nullable=False),
-    Column("reason", Text),
-    Column("cycles", Double),
     Column("repair_started_at", DateTime(timezone=True)),
     Column("repaired_at", DateTime(timezone=True)),
-    Column("external_id", Text),
-    Column("attributes", JSON(none_as_null=True)),
+    Column("cycles", Double),
+    Column("equipment_id", IDENTIFIER, nullable=False),
+    Column("position", IDENTIFIER),
+    Column("outcome", Text, nullable=False),
+    Column("reason", Text),
+    Column("external_id", IDENTIFIER),
+    Column("attributes", JSONB(none_as_null=True)),
     CheckConstraint("outcome in ('failed', 'removed', 'running')", name="records_outcome"),
-    Index("records_identity", "fleet_id", "identity", unique=True),
+    CheckConstraint("(outcome = 'running') = (stopped_at is null)", name="records_running"),
+    CheckConstraint("installed_at is not null or stopped_at is not null", name="records_dated"),
+    CheckConstraint("installed_at <= stopped_at", name="records_in_order"),
+    # Finds a unit's spells, and is the order of pages and exports. Writers hold their fleet's row locked,
+    # which is what keeps a unit and date from being stored twice.
+    Index(
+        "records_by_unit",
+        "fleet_id",
+        "equipment_id",
+        text("coalesce(installed_at, stopped_at)"),
+        text("(installed_at is not null)"),
+        "id",
+    ),
+    Index(
+        "records_by_external_id",
+        "fleet_id",
+        "external_id",
+        unique=True,
+        postgresql_where=text("external_id is not null"),
+    ),
 )

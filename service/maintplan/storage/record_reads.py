@@ -1,0 +1,129 @@
+"""Read records: one, a page, or all that pass a filter."""
+
+import base64
+import json
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from pydantic import TypeAdapter
+from sqlalchemy import BigInteger, Connection, Engine, Row, Select, func, literal, select, tuple_
+
+from maintplan.domain.errors import InvalidInputError, NotFoundError
+from maintplan.planning.fields import Model, Moment, Name
+from maintplan.storage.fleets import find_fleet
+from maintplan.storage.moments import instant, local
+from maintplan.storage.record_models import FIELDS, MOMENTS, Outcome, StoredRecord
+from maintplan.storage.record_tables import records
+
+# The columns of the index records_by_unit, so that a page is a short walk along it wherever the page starts.
+ORDER = (
+    records.c.equipment_id,
+    func.coalesce(records.c.installed_at, records.c.stopped_at),
+    records.c.installed_at.is_not(None),
+    records.c.id,
+)
+CURSOR = TypeAdapter(tuple[Name, datetime, bool, int])
+
+
+class RecordFilter(Model):
+    equipment_id: Name | None = None
+    """Only this unit's records."""
+    position: Name | None = None
+    """Only the records of this position."""
+    outcome: Outcome | None = None
+    """Only the records with this outcome."""
+    external_id: Name | None = None
+    """Only the record with this id of yours."""
+    installed_from: Moment | None = None
+    """Installed at or after this."""
+    installed_to: Moment | None = None
+    """Installed before this."""
+    stopped_from: Moment | None = None
+    """Stopped at or after this."""
+    stopped_to: Moment | None = None
+    """Stopped before this."""
+
+
+class RecordPage(Model):
+    items: list[StoredRecord]
+    next_cursor: str | None
+    """Send it as `cursor` for the next page; null on the last."""
+
+
+def get_record(engine: Engine, code: str, record_id: int) -> StoredRecord:
+    with engine.connect() as connection:
+        fleet = find_fleet(connection, code)
+        return as_stored(find_record(connection, fleet, record_id), fleet)
+
+
+def list_records(engine: Engine, code: str, only: RecordFilter, limit: int, cursor: str | None = None) -> RecordPage:
+    """A page, in order of unit and date."""
+    with engine.connect() as connection:
+        fleet = find_fleet(connection, code)
+        rows = _page(connection, fleet, only, limit + 1, _read_cursor(cursor) if cursor else None)
+    next_cursor = _write_cursor(rows[limit - 1]) if len(rows) > limit else None
+    return RecordPage(items=[as_stored(row, fleet) for row in rows[:limit]], next_cursor=next_cursor)
+
+
+def records_of_units(connection: Connection, fleet: Row, units: Sequence[str], limit: int) -> list[StoredRecord]:
+    query = _filtered(fleet, RecordFilter()).where(records.c.equipment_id.in_(units)).limit(limit)
+    return [as_stored(row, fleet) for row in connection.execute(query)]
+
+
+def all_records(connection: Connection, fleet: Row, only: RecordFilter) -> Iterator[Sequence[Row]]:
+    """Batches of the records of one snapshot, as `FIELDS` with the attributes as JSON text."""
+    columns = [
+        records.c[name].cast(records.c.reason.type) if name == "attributes" else records.c[name] for name in FIELDS
+    ]
+    query = _filtered(fleet, only).with_only_columns(*columns)
+    yield from connection.execution_options(yield_per=5000).execute(query).partitions()
+
+
+def find_record(connection: Connection, fleet: Row, record_id: int) -> Row:
+    row = connection.execute(select(records).where(records.c.id == record_id, records.c.fleet_id == fleet.id)).first()
+    if row is None:
+        raise NotFoundError(f"Fleet '{fleet.code}' has no record {record_id}. Its list of records gives their ids.")
+    return row
+
+
+def as_stored(row: Row, fleet: Row) -> StoredRecord:
+    values = {name: getattr(row, name) for name in StoredRecord.model_fields}
+    moments = {name: values[name] and local(values[name], fleet.timezone) for name in MOMENTS}
+    return StoredRecord(**values | moments | {"attributes": row.attributes or {}})
+
+
+def _page(connection: Connection, fleet: Row, only: RecordFilter, limit: int, after: Any) -> Sequence[Row]:
+    query = _filtered(fleet, only).limit(limit)
+    if after is not None:
+        query = query.where(tuple_(*ORDER) > tuple_(*after[:3], literal(after[3], BigInteger)))
+    if only.external_id is None:
+        # With statistics from before a large import, the planner would sort the whole fleet for each page.
+        connection.execute(select(func.set_config("enable_sort", "off", True), func.set_config("jit", "off", True)))
+    return connection.execute(query).all()
+
+
+def _filtered(fleet: Row, only: RecordFilter) -> Select:
+    query = select(records).where(records.c.fleet_id == fleet.id).order_by(*ORDER)
+    for name in ("equipment_id", "position", "outcome", "external_id"):
+        if (value := getattr(only, name)) is not None:
+            query = query.where(records.c[name] == value)
+    for name in ("installed", "stopped"):
+        if (start := getattr(only, f"{name}_from")) is not None:
+            query = query.where(records.c[f"{name}_at"] >= instant(start, fleet.timezone))
+        if (end := getattr(only, f"{name}_to")) is not None:
+            query = query.where(records.c[f"{name}_at"] < instant(end, fleet.timezone))
+    return query
+
+
+def _write_cursor(row: Row) -> str:
+    place = [row.equipment_id, (row.installed_at or row.stopped_at).isoformat(), row.installed_at is not None, row.id]
+    return base64.urlsafe_b64encode(json.dumps(place, ensure_ascii=False).encode()).decode().rstrip("=")
+
+
+def _read_cursor(cursor: str) -> tuple[str, datetime, bool, int]:
+    try:
+        unit, moment, is_installed, record_id = CURSOR.validate_json(base64.urlsafe_b64decode(cursor + "=="))
+        return unit, instant(moment, "UTC"), is_installed, max(0, min(record_id, 2**63 - 1))
+    except (ValueError, OverflowError):
+        raise InvalidInputError("This is not a cursor. Send a page's next_cursor as it came.", "cursor") from None

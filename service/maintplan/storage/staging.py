@@ -1,0 +1,139 @@
+"""A delivery of records, held in temporary tables until it is merged into its fleet.
+
+Every join of a merge is between temporary tables with fresh statistics, and `records` is reached only through
+its indexes. A merge so costs what its own units cost, whatever the planner believes about a new or huge fleet.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection, CursorResult, Row, text
+
+from maintplan.domain.feedback import Notice
+from maintplan.storage.database import driver_connection
+from maintplan.storage.moments import local
+from maintplan.storage.record_models import FIELDS
+
+STAGED_COLUMNS = ("line", *FIELDS)
+# A delivery that has no column for one of these leaves the stored value alone.
+DETAILS = ("position", "reason", "cycles", "repair_started_at", "repaired_at", "external_id", "attributes")
+EXAMPLES_SHOWN = 3
+# From this many new records on, the planner is told at once and not when autovacuum comes round.
+ANALYZE_FROM = 20_000
+
+
+@dataclass
+class Merged:
+    """What a merge did, in records; `repeated` is in rows."""
+
+    created: int = 0
+    updated: int = 0
+    unchanged: int = 0
+    repeated: int = 0
+    notices: list[Notice] = field(default_factory=list)
+
+
+class Stage:
+    """The table `staged`, which lasts for one transaction. `line` is a row's place in the delivery."""
+
+    def __init__(self, connection: Connection, fleet: Row) -> None:
+        self.connection = connection
+        self.fleet = fleet
+        # Compiling a query costs more than it saves in statements that run once.
+        self.run("set local jit = off; set local work_mem = '128MB'")
+        self.run("""
+            create temp table staged (
+                line integer, installed_at timestamptz, stopped_at timestamptz, repair_started_at timestamptz,
+                repaired_at timestamptz, cycles float8, equipment_id text collate "C", position text collate "C",
+                outcome text, reason text collate "C", external_id text collate "C", attributes jsonb
+            ) on commit drop""")
+
+    def add_rows(self, rows: Iterable[Sequence[Any]]) -> None:
+        """Rows of `STAGED_COLUMNS`."""
+        statement = f"copy staged ({', '.join(STAGED_COLUMNS)}) from stdin"
+        with driver_connection(self.connection).cursor() as cursor, cursor.copy(statement) as copy:
+            for row in rows:
+                copy.write_row(row)
+        self._analyze()
+
+    def add_csv(self, blocks: Iterable[bytes]) -> None:
+        """Blocks of CSV in UTF-8, with the columns `STAGED_COLUMNS` and no header."""
+        statement = f"copy staged ({', '.join(STAGED_COLUMNS)}) from stdin (format csv)"
+        with driver_connection(self.connection).cursor() as cursor:
+            for block in blocks:
+                with cursor.copy(statement) as copy:
+                    copy.write(block)
+        self._analyze()
+
+    def run(self, statement: str, **parameters: Any) -> CursorResult:
+        """Run SQL, in which `:fleet` is the fleet's id."""
+        return self.connection.execute(text(statement), {"fleet": self.fleet.id} | parameters)
+
+    def create(self, table: str, query: str) -> int:
+        """Keep a query's rows as a temporary table, and give their number."""
+        count = self.run(f"create temp table {table} on commit drop as {query}").rowcount
+        self.run(f"analyze {table}")
+        return count
+
+    def load_stored(self) -> int:
+        """Make `units`, the delivery's units, and `stored`, their records and those with its external ids."""
+        self.create("units", "select distinct equipment_id from staged order by 1")
+        has_records = self.run("select exists (select from records where fleet_id = :fleet)").scalar_one()
+        # `offset 0` keeps each subquery an index lookup.
+        return self.create(
+            "stored",
+            f"""
+            select r.* from units u, lateral (
+                select * from records where fleet_id = :fleet and equipment_id = u.equipment_id offset 0) r
+            where {has_records}
+            union all
+            select r.* from (select distinct external_id from staged where external_id is not null) s, lateral (
+                select * from records where fleet_id = :fleet and external_id = s.external_id offset 0) r
+            where {has_records} and not exists (select from units u where u.equipment_id = r.equipment_id)""",
+        )
+
+    def notice(self, code: str, query: str, message: str) -> list[Notice]:
+        """A warning if `query` finds any (unit, moment). `message` has places for `{count}` and `{examples}`."""
+        rows = self.run(
+            f"select *, count(*) over () from ({query}) found (unit, moment) order by 1, 2 limit {EXAMPLES_SHOWN}"
+        ).all()
+        if not rows:
+            return []
+        examples = ", ".join(f"{unit} on {local(moment, self.fleet.timezone):%Y-%m-%d}" for unit, moment, _ in rows)
+        count = rows[0][2]
+        return [Notice(code, message.format(count=f"{count:,}", examples=examples + ", …" * (count > len(rows))))]
+
+    def doubts(self) -> list[Notice]:
+        """The warnings that any write can earn, once the records of `units` are as they will be stored."""
+        overlaps = self.notice(
+            "overlapping_spells",
+            """
+            select u.equipment_id, r.installed_at from units u, lateral (
+                select installed_at, max(coalesce(stopped_at, 'infinity')) over (
+                    order by installed_at, stopped_at rows between unbounded preceding and 1 preceding) as busy_until
+                from records where fleet_id = :fleet and equipment_id = u.equipment_id and installed_at is not null) r
+            where r.installed_at < r.busy_until""",
+            "Spells that begin before the same unit's earlier spell has ended: {count} ({examples}). They are stored, "
+            "and the shared time counts twice: check their dates.",
+        )
+        return overlaps + self.notice(
+            "future_dates",
+            "select equipment_id, coalesce(stopped_at, installed_at) from staged "
+            "where coalesce(stopped_at, installed_at) > now() + interval '1 day' and outcome is not null",
+            "Records dated in the future: {count} ({examples}). Plans leave out what has not happened yet.",
+        )
+
+    def finish(self, merged: Merged) -> Merged:
+        merged.notices += self.doubts()
+        if merged.created >= ANALYZE_FROM:
+            self.run("analyze (skip_locked) records (fleet_id, equipment_id, position, outcome, external_id)")
+        return merged
+
+    def _analyze(self) -> None:
+        self.run("analyze staged (line, equipment_id, installed_at, stopped_at, outcome, external_id)")
+
+
+def listed(names: Iterable[str], table: str = "") -> str:
+    """Columns for SQL: `a, b`, or `t.a, t.b`."""
+    return ", ".join(f"{table}.{name}" if table else name for name in names)
