@@ -108,7 +108,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """The first section's figures stand under the decision, and the first table is the CSV's unless one is named.
+    """The first section's figures stand under the decision. A CSV holds `main_table`, or else the first one.
 
     `input_tables` and `events` are called only for an export. `events` is None for a run with no dates.
     """
@@ -117,6 +117,7 @@ class Report:
     inputs: Sequence[Fact] = field(default_factory=list)
     input_tables: Callable[[], Iterable[Table]] = tuple
     events: Callable[[], Iterable[Event]] | None = None
+    main_table: str | None = None
 
     @property
     def tables(self) -> list[Table]:

@@ -4,7 +4,7 @@ import io
 import re
 import threading
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
@@ -132,7 +132,7 @@ def _draw_layer(axes: Axes, layer: Layer, order: float) -> None:
     elif isinstance(layer, Band):
         low, high = _numbers(layer.low), _numbers(layer.high)
         kept = outline(low, high)
-        step = "post" if layer.steps else None
+        step: Literal["post"] | None = "post" if layer.steps else None
         axes.fill_between(x[kept], low[kept], high[kept], step=step, alpha=layer.opacity, lw=0, **style)
     elif isinstance(layer, Points):
         y = _numbers(layer.y)

@@ -37,13 +37,13 @@ def write_export(
 
         write_workbook(run, report, file)
     elif format == "csv":
-        chosen = _find_table(report, table)
+        chosen = _find_table(report, table or report.main_table)
         parts.append(chosen.name)
         write_csv(chosen, file, semicolons)
     elif report.events is None:
         raise InvalidInputError(
             "This run has no dates to put in a calendar. Only a fleet plan has them, and a PPR schedule whose request "
-            "gives its start. Use format=xlsx or format=csv.",
+            "gives start_date. Use format=xlsx or format=csv.",
             "format",
         )
     else:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, overload
 
 from maintplan.planning.wording import family_title
-from maintplan.reports.content import Column, Json, Style, Table
+from maintplan.reports.content import Column, Fact, Json, Style, Table
 from maintplan.reports.formats import capitalized, number
 
 SAMPLE_COLUMNS: dict[str, tuple[str, Style]] = {
@@ -41,6 +41,10 @@ def law_text(law: Json, with_family: bool = True) -> str:
     """'Weibull: shape 1.8, scale 420'."""
     parameters = ", ".join(f"{name.replace('_', ' ')} {number(value, 4)}" for name, value in law["parameters"].items())
     return f"{capitalized(family_title(law['family']))}: {parameters}" if with_family else parameters
+
+
+def law_fact(law: Json, unit: str) -> Fact:
+    return Fact("Lifetime", law_text(law), "text", f"scales in {unit}")
 
 
 def sample_tables(sample: Json | None) -> list[Table]:

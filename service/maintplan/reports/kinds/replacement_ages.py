@@ -1,0 +1,104 @@
+"""The report of a replacement age."""
+
+from maintplan.reports.charts import GREY, VERMILION, Axis, Chart, Layer, Line, Points, Rule
+from maintplan.reports.content import Column, Fact, Json, Report, Run, Section, Table, dig, given, pluck
+from maintplan.reports.formats import level, number, span
+from maintplan.reports.inputs import law_fact
+
+METHOD = (
+    "A unit is replaced when it fails or when it reaches a set age, whichever comes first. The cost rate is the mean "
+    "cost of one such cycle divided by its mean length, and the best age makes it least. Where no age is cheaper "
+    "than replacing at failure only, the answer is to run to failure."
+)
+
+
+def describe(run: Run) -> Report:
+    result, request, unit = run.result, run.request, run.time_unit
+    rate = f"per unit per {unit.removesuffix('s')}"
+    age_note = unit
+    if interval := result["age_interval"]:
+        age_note += (
+            f"\n{level(request['confidence'])} interval {span(number(interval['low']), number(interval['high']))}"
+        )
+    figures = given(
+        Fact("Replace", "At failure", "text")
+        if result["age"] is None
+        else Fact("Replace at age", result["age"], note=age_note),
+        Fact("Cost", result["cost_rate"], note=rate),
+        Fact(
+            "Saving",
+            result["saving"],
+            "percent",
+            f"against {number(result['run_to_failure_cost_rate'])} if run to failure",
+        ),
+        Fact("Still fail in service", result["failure_probability"], "percent", "of all replacements"),
+        Fact("Already past that age", result["units_past_age"], "whole", "running units"),
+    )
+    columns = [
+        Column(f"Age of replacement, {unit}", "age"),
+        Column(f"Cost {rate}", "cost_rate"),
+        Column("Fail before that age", "failure_probability", "percent"),
+    ]
+    tables = [
+        Table(
+            "policies",
+            "Policies compared",
+            [Column("Policy", "name", "text"), *columns],
+            _policies(result),
+            is_chosen=lambda row: row["age"] == result["age"],
+        ),
+        Table("curve", "Cost by age", columns, result["curve"], page_rows=0),
+    ]
+    inputs = [
+        law_fact(result["lifetime"], unit),
+        Fact("Cost of a planned replacement", dig(request, "costs.planned"), "exact"),
+        Fact("Cost of a failure", dig(request, "costs.failure"), "exact", "the replacement included"),
+    ]
+    section = Section("Replacement age", "", figures, [_cost_chart(result, unit, rate)], tables, METHOD)
+    return Report([section], inputs, main_table="curve")
+
+
+def _policies(result: Json) -> list[Json]:
+    rows = [
+        {
+            "name": "Run to failure",
+            "age": None,
+            "cost_rate": result["run_to_failure_cost_rate"],
+            "failure_probability": 1,
+        }
+    ]
+    if result["age"] is not None:
+        rows.insert(0, result | {"name": "Best age"})
+    if result["compared"]:
+        rows.append(result["compared"] | {"name": "Your age"})
+    return rows
+
+
+def _cost_chart(result: Json, unit: str, rate: str) -> Chart:
+    at_failure = result["run_to_failure_cost_rate"]
+    layers: list[Layer] = [
+        Line("Replace at this age", pluck(result["curve"], "age"), pluck(result["curve"], "cost_rate")),
+        Rule("Run to failure", "y", at_failure, GREY),
+    ]
+    highest = 2 * at_failure if max(pluck(result["curve"], "cost_rate")) > 2 * at_failure else None
+    if compared := result["compared"]:
+        label = f"Your age, {number(compared['age'])}"
+        layers.append(Points(label, [compared["age"]], [compared["cost_rate"]], size=8))
+        highest = highest and max(highest, 1.1 * compared["cost_rate"])
+    note = "The curve never falls below the dashed line, so no age pays."
+    if result["age"] is not None:
+        layers.append(
+            Points(f"Best age, {number(result['age'])}", [result["age"]], [result["cost_rate"]], VERMILION, 9, True)
+        )
+        near = [point["age"] for point in result["curve"] if point["cost_rate"] <= 1.05 * result["cost_rate"]]
+        reach = span(number(min(near)), number(max(near)))
+        note = f"Of the ages shown, {reach} {unit} cost at most 5% more than the best."
+    return Chart(
+        "Cost against the age of replacement",
+        Axis(f"Age of replacement, {unit}", low=0),
+        Axis(f"Cost {rate}", low=0, high=highest),
+        layers,
+        note,
+        wide=True,
+        height=280,
+    )
