@@ -35,7 +35,7 @@ class AgeProfile:
             return self
         knee = self.ages.max() / 8
         finest = self._binned(FINEST_BINS, knee) if len(self.ages) > 2 * FINEST_BINS else self
-        period_ends = period_length * np.arange(1, periods + 1)
+        period_ends: Floats = np.arange(1, periods + 1, dtype=np.float64) * period_length
 
         def first_failures(profile: AgeProfile) -> Floats:
             chances = np.diff(profile.failed_within(lifetime, period_ends), prepend=0.0)

@@ -36,7 +36,7 @@ def trace_positions(history: FleetHistory) -> Ints:
     filled: list[tuple[float, int]] = []
     empty: dict[int, None] = {}
     last_place: dict[int, int] = {}
-    places = []
+    places: list[int] = []
     for unit, start, stop in zip(
         *(column[order].tolist() for column in (history.unit[unnamed], starts, stops)), strict=True
     ):

@@ -26,6 +26,7 @@ from maintplan.domain.stock.costs import PeriodPlan, StockCosts, StockPolicy
 MAX_STATES = 30_000_000
 MAX_COST_RATIO = 1e9
 CURVE_POINTS = 61
+NO_ORDER = (None, None, None)
 
 
 @dataclass(frozen=True)
@@ -200,13 +201,9 @@ def _follow(problem: StockProblem, rules: list[_Rule | None], levels: Floats, fi
     # For each period, the expected stock, expected backlog and chance of a stock-out at its end.
     ends, orders, chances = np.zeros((count, 3)), np.zeros(count), np.zeros(count)
 
-    def end_of_period(stock: Masses) -> list[float]:
-        values, probabilities = stock.values, stock.probabilities
-        return [
-            probabilities @ np.maximum(values, 0),
-            probabilities @ np.maximum(-values, 0),
-            probabilities @ (values < 0),
-        ]
+    def end_of_period(stock: Masses) -> Floats:
+        values = stock.values
+        return np.array([np.maximum(values, 0), np.maximum(-values, 0), values < 0]) @ stock.probabilities
 
     stock = Masses.certain(problem.opening_stock)
     for period in range(problem.lead_time):
@@ -219,16 +216,15 @@ def _follow(problem: StockProblem, rules: list[_Rule | None], levels: Floats, fi
             raised = np.where(values <= rule.reorder_point, rule.order_up_to, values)
             orders[period] = position.probabilities @ (raised - values)
             chances[period] = position.probabilities @ (raised > values)
-            position = Masses(
-                int(raised.min()), np.bincount((raised - raised.min()).astype(int), position.probabilities)
-            )
+            merged = np.bincount((raised - raised.min()).astype(int), position.probabilities)
+            position = Masses(int(raised.min()), merged.astype(float))
         ends[period + problem.lead_time] = end_of_period(position.minus(problem.covered[period]))
         position = position.minus(problem.drawdown(period))
 
     periods = []
     for period, rule in enumerate(rules + [None] * problem.lead_time):
         to_cover = problem.means[period : period + problem.lead_time + 1].sum()
-        policy = (rule.reorder_point, rule.order_up_to, rule.reorder_point + 1 - to_cover) if rule else (None,) * 3
+        policy = (rule.reorder_point, rule.order_up_to, rule.reorder_point + 1 - to_cover) if rule else NO_ORDER
         left, owed, stockout = ends[period].tolist()
         periods.append(PeriodPlan(*policy, orders[period], min(chances[period], 1), left, owed, min(stockout, 1)))
     purchases, ordering = float(problem.prices @ orders), costs.order * chances.sum()

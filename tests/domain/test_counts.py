@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from maintplan.domain.counts import CountLaw
+
+
+@pytest.mark.parametrize(
+    "reference", [stats.poisson(7.3), stats.nbinom(4, 0.3), stats.binom(30, 0.4), stats.poisson(1e9)]
+)
+def test_the_usual_laws_come_back_from_their_mean_and_variance(reference):
+    law = CountLaw(float(reference.mean()), float(reference.var()))
+    assert law.interval(0.9) == reference.interval(0.9)
+    counts = np.arange(*law.interval(0.9), max(int(reference.std()), 1), dtype=float)
+    assert law.cdf(counts) == pytest.approx(reference.cdf(counts), abs=1e-9)
+
+
+@given(st.floats(0.01, 500), st.floats(0, 8))
+def test_the_masses_have_the_mean_and_variance_asked_for(mean, dispersion):
+    law = CountLaw(mean, mean * dispersion)
+    masses = law.masses()
+    assert masses.probabilities.sum() == pytest.approx(1)
+    assert masses.probabilities @ masses.values == pytest.approx(mean, rel=1e-8)
+    variance = masses.probabilities @ (masses.values - mean) ** 2
+    assert variance == pytest.approx(max(law.variance, law.least_variance), rel=1e-6, abs=1e-9)
+
+
+def test_known_demand_has_an_interval_of_one_number():
+    assert CountLaw(12, 0).interval(0.99) == (12, 12)
+    assert CountLaw(0, 0).interval(0.99) == (0, 0)
