@@ -3,22 +3,33 @@
 import asyncio
 import inspect
 import re
+import threading
 import time
+from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any
 from uuid import UUID
 
-from fastapi import APIRouter, Body, Header, Response
+import structlog
+from anyio import CapacityLimiter, to_thread
+from fastapi import APIRouter, Body, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import Engine
 
-from maintplan.api.dependencies import Database
+from maintplan.api.dependencies import Database, KeyId
 from maintplan.api.run_models import run_model
 from maintplan.jobs.submit import submit_run
 from maintplan.planning.kinds import Calculator, RunKind, refusing_overflow
 from maintplan.planning.registry import calculators, run_kinds
 from maintplan.storage import runs
+from maintplan.storage.failures import DATABASE_ERRORS
 
 MAX_WAIT_SECONDS = 60
+COMPUTING_AT_ONCE = 4
+
+log = structlog.get_logger()
+# Quick runs and calculators wait their turn here, so that they cannot take every thread or all the memory.
+_computing = CapacityLimiter(COMPUTING_AT_ONCE)
 
 IdempotencyKey = Annotated[
     str | None,
@@ -50,20 +61,27 @@ def preferred_wait(prefer: str | None) -> float:
     return min(float(found[1]), MAX_WAIT_SECONDS) if found else 0.0
 
 
-async def wait_for_run(engine: Engine, run_id: UUID, seconds: float) -> runs.StoredRun:
+async def wait_for_run(
+    engine: Engine, run_id: UUID, seconds: float, stopping: threading.Event | None = None
+) -> runs.StoredRun:
     """The run once it has finished, or as it stands after `seconds`. No thread or connection is held meanwhile."""
 
     def read(query: Any) -> Any:
         with engine.connect() as connection:
             return query(connection, run_id)
 
+    run = await run_in_threadpool(read, runs.get_run)
     deadline, pause = time.monotonic() + seconds, 0.02
-    while (left := deadline - time.monotonic()) > 0 and await run_in_threadpool(
-        read, runs.get_status
-    ) in runs.UNFINISHED:
+    while not run.is_finished and (left := deadline - time.monotonic()) > 0:
         await asyncio.sleep(min(pause, left))
         pause = min(pause * 1.3, 0.25)
-    return await run_in_threadpool(read, runs.get_run)
+        if stopping and stopping.is_set():
+            deadline = 0
+        # The job is accepted, and the answer must say so even if the database has gone away since.
+        with suppress(*DATABASE_ERRORS):
+            if time.monotonic() >= deadline or await run_in_threadpool(read, runs.get_status) not in runs.UNFINISHED:
+                run = await run_in_threadpool(read, runs.get_run)
+    return run
 
 
 def _body(computation: RunKind | Calculator) -> Any:
@@ -72,10 +90,17 @@ def _body(computation: RunKind | Calculator) -> Any:
 
 def _add_run_route(router: APIRouter, kind: RunKind) -> None:
     async def create(
-        request: Any, engine: Database, idempotency_key: IdempotencyKey = None, prefer: Prefer = None
+        request: Any,
+        http: Request,
+        engine: Database,
+        key_id: KeyId,
+        idempotency_key: IdempotencyKey = None,
+        prefer: Prefer = None,
     ) -> Response:
-        run_id = await run_in_threadpool(submit_run, engine, kind, request, idempotency_key)
-        run = await wait_for_run(engine, run_id, preferred_wait(prefer))
+        submit = partial(submit_run, engine, kind, request, idempotency_key, key_id=key_id)
+        run_id = await to_thread.run_sync(submit, limiter=None if kind.is_job else _computing)
+        log.info("run accepted", run_id=str(run_id), kind=kind.name)
+        run = await wait_for_run(engine, run_id, preferred_wait(prefer), http.app.state.stopping)
         headers = {"Location": f"/v1/runs/{run_id}"}
         return Response(run.to_json(), 201 if run.is_finished else 202, headers, "application/json")
 
@@ -102,7 +127,9 @@ def _add_calculator_route(router: APIRouter, calculator: Calculator) -> None:
             return Response(calculator.compute(request).model_dump_json(), media_type="application/json")
 
     async def calculate(request: Any) -> Response:
-        return answer(request) if calculator.is_light(request) else await run_in_threadpool(answer, request)
+        if calculator.is_light(request):
+            return answer(request)
+        return await to_thread.run_sync(answer, request, limiter=_computing)
 
     calculate.__annotations__["request"] = _body(calculator)
     router.post(

@@ -1,33 +1,69 @@
-"""The published contract: FastAPI's own, with errors as they are really sent."""
+"""The published contract: FastAPI's own, with keys and errors as they really are."""
 
+from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
 
+from maintplan.api.access import HEALTH_PATHS
 from maintplan.api.problems import PROBLEM_JSON
 
+BEARER = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "A key from `maintplan keys create`. Needed once any key has been made; until then the service "
+    "is open on loopback. A read key may GET and use the calculators.",
+}
+ERRORS = {
+    "400": "The body cannot be read.",
+    "401": "The key is missing, unknown or revoked.",
+    "403": "The key may only read, or the request comes from where it may not.",
+    "404": "There is no such thing.",
+    "409": "The request conflicts with what is stored.",
+    "413": "The body is past its limit.",
+    "422": "The request is not valid, or cannot be computed.",
+    "429": "The queue is full.",
+    "503": "The database is not answering, or its disk is full.",
+}
+RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}}
 
-def describe_errors(app: FastAPI) -> None:
+
+def complete_contract(app: FastAPI) -> None:
     generate = app.openapi
 
+    @cache
     def openapi() -> dict[str, Any]:
         contract = generate()
-        content = {PROBLEM_JSON: {"schema": {"$ref": "#/components/schemas/Problem"}}}
         for path, operations in contract["paths"].items():
             for method, operation in operations.items():
-                errors = {"503": "The database is not answering."}
-                if "422" in operation["responses"]:
-                    errors["422"] = "The request is not valid, or cannot be computed."
-                if "requestBody" in operation:
-                    errors |= {"400": "The body cannot be read.", "413": "The body is past its limit."}
-                if "{" in path:
-                    errors["404"] = "There is no such thing."
-                    if method != "get":
-                        errors["409"] = "The request conflicts with what is stored."
-                for status, description in sorted(errors.items()):
-                    operation["responses"][status] = {"description": description, "content": content}
+                operation["security"] = [] if path in HEALTH_PATHS else [{"key": []}, {}]
+                operation["responses"] |= {status: _error(status) for status in _statuses(path, method, operation)}
+        contract["components"]["securitySchemes"] = {"key": BEARER}
         for unused in ("HTTPValidationError", "ValidationError"):
             contract["components"]["schemas"].pop(unused, None)
         return contract
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _statuses(path: str, method: str, operation: dict[str, Any]) -> list[str]:
+    has_body, is_job = "requestBody" in operation, "202" in operation["responses"]
+    applies = {
+        "400": has_body,
+        "401": path not in HEALTH_PATHS,
+        "403": True,
+        # A job may be deleted while its request waits for it.
+        "404": "{" in path or is_job,
+        "409": "{" in path and method != "get",
+        "413": has_body,
+        "422": has_body or "422" in operation["responses"],
+        "429": is_job,
+        "503": True,
+    }
+    return [status for status in ERRORS if applies[status]]
+
+
+def _error(status: str) -> dict[str, Any]:
+    content = {PROBLEM_JSON: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    headers = {"headers": RETRY_AFTER} if status in ("429", "503") else {}
+    return {"description": ERRORS[status], "content": content} | headers

@@ -2,11 +2,11 @@
 
 from typing import Literal
 
-from fastapi import APIRouter
-from sqlalchemy import select
+from fastapi import APIRouter, HTTPException
 
 from maintplan.api.dependencies import Database
 from maintplan.planning.fields import Model
+from maintplan.storage.migrate import known_revisions, stored_revision
 
 router = APIRouter(prefix="/health", tags=["operations"])
 
@@ -23,7 +23,8 @@ async def live() -> Health:
 
 @router.get("/ready", operation_id="check_readiness")
 def ready(engine: Database) -> Health:
-    """Answers 200 while the database does, and 503 otherwise."""
+    """Answers 200 while the database does and has this release's schema, and 503 otherwise."""
     with engine.connect() as connection:
-        connection.execute(select(1))
+        if stored_revision(connection) != known_revisions()[-1]:
+            raise HTTPException(503, "The database's schema is another release's. Run that release.")
     return Health(status="ok")

@@ -1,23 +1,58 @@
 """Every error as RFC 9457 problem+json."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from typing import Any
 
-import psycopg
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 
 from maintplan.domain.errors import ConflictError, InvalidInputError, NotFoundError, PlanningError
+from maintplan.storage.failures import first_line, is_full_disk, is_outage, is_unstorable
 
 PROBLEM_JSON = "application/problem+json"
 MAX_FAULTS_SHOWN = 20
 # Any other refusal is a 422.
-STATUS_BY_CODE = {NotFoundError.code: 404, ConflictError.code: 409, "body-too-large": 413}
+STATUS_BY_CODE = {
+    "unauthorized": 401,
+    "read-only-key": 403,
+    "not-local": 403,
+    "cross-origin": 403,
+    NotFoundError.code: 404,
+    ConflictError.code: 409,
+    "body-too-large": 413,
+    "queue-full": 429,
+    "database-unavailable": 503,
+    "disk-full": 503,
+}
+HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "2"}}
+# Starlette's own details only repeat the status.
+ROUTING_DETAILS = {
+    "Not Found": "There is no such route. /docs lists them.",
+    "Method Not Allowed": "This route does not take that method. /docs lists those that it takes.",
+    "There was an error parsing the body": "The body cannot be read. Send JSON in UTF-8.",
+}
+
+
+class DatabaseUnavailableError(PlanningError):
+    code = "database-unavailable"
+    title = "The database is not answering"
+
+
+class DiskFullError(PlanningError):
+    code = "disk-full"
+    title = "The disk is full"
+
+
+class BodyRefusal(HTTPException):
+    """A refusal raised while FastAPI reads a body, where it turns any other exception into a bare 400."""
+
+    def __init__(self, refusal: PlanningError) -> None:
+        super().__init__(400)
+        self.refusal = refusal
 
 
 class Fault(BaseModel):
@@ -48,6 +83,22 @@ def problem_response(status: int, problem: dict[str, Any], headers: Mapping[str,
     return Response(json.dumps(problem | {"status": status}, default=str), status, headers, PROBLEM_JSON)
 
 
+def refusal_response(error: PlanningError) -> Response:
+    status = STATUS_BY_CODE.get(error.code, 422)
+    return problem_response(status, error.as_problem(), HEADERS_BY_STATUS.get(status))
+
+
+def failure_response(error: Exception, request_id: str, is_disk_full: Callable[[], bool]) -> Response:
+    """The answer to an exception that is not a refusal."""
+    if is_full_disk(error) or (is_outage(error) and is_disk_full()):
+        return refusal_response(DiskFullError("The service's disk is full. Its operator must free some space."))
+    if is_outage(error):
+        return refusal_response(DatabaseUnavailableError("The database is not answering. Try again shortly."))
+    if is_unstorable(error):
+        return refusal_response(InvalidInputError(f"The request holds what cannot be stored: {first_line(error)}."))
+    return plain_problem(500, f"The service failed. Its log has the details, under request id {request_id}.")
+
+
 def plain_problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
     """A problem that its HTTP status describes."""
     title = HTTPStatus(status).phrase
@@ -72,7 +123,7 @@ def describe_fault(fault: Mapping[str, Any]) -> dict[str, str]:
 def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(PlanningError)
     async def refused(request: Request, error: PlanningError) -> Response:
-        return problem_response(STATUS_BY_CODE.get(error.code, 422), error.as_problem())
+        return refusal_response(error)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:
@@ -82,14 +133,6 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def by_status(request: Request, error: HTTPException) -> Response:
-        return plain_problem(error.status_code, error.detail, error.headers)
-
-    async def database_down(request: Request, error: Exception) -> Response:
-        return plain_problem(503, "The database is not answering. Try again shortly.", {"Retry-After": "2"})
-
-    for failure in (exc.OperationalError, exc.TimeoutError, psycopg.OperationalError):
-        app.add_exception_handler(failure, database_down)
-
-    @app.exception_handler(Exception)
-    async def unexpected(request: Request, error: Exception) -> Response:
-        return plain_problem(500, "The service failed. Its log has the details.")
+        if isinstance(error, BodyRefusal):
+            return refusal_response(error.refusal)
+        return plain_problem(error.status_code, ROUTING_DETAILS.get(error.detail, error.detail), error.headers)

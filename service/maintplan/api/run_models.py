@@ -37,6 +37,10 @@ class RunHeading(Model):
     records_fingerprint: str | None
     """SHA-256 of the records that it read: equal fingerprints mean equal data."""
     engine_version: str
+    key_id: str | None
+    """The id of the API key that made it; null if the service had no keys, or a command made it."""
+    attempts: int
+    """The number of times that it was started: more than 1 if a worker died on it."""
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None

@@ -31,23 +31,23 @@ def list_runs(
     created_from: Annotated[Moment | None, Query(description="Created at or after this; UTC by default.")] = None,
     created_to: Annotated[Moment | None, Query(description="Created before this; UTC by default.")] = None,
     limit: PageLimit = 50,
-    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="A page's `next_cursor`.")] = None,
+    cursor: Annotated[str | None, Query(pattern=runs.CURSOR, description="A page's `next_cursor`.")] = None,
 ) -> RunPage:
     """List runs, newest first, without their requests and results."""
     if kind is not None and kind not in run_kinds():
         raise InvalidInputError(f"There is no kind '{kind}'. The kinds are {', '.join(run_kinds())}.", "kind")
     with engine.connect() as connection:
-        items, before = runs.list_runs(
+        items, next_cursor = runs.list_runs(
             connection,
             limit,
-            before=int(cursor) if cursor else None,
+            cursor,
             created_from=_in_utc(created_from),
             created_to=_in_utc(created_to),
             kind=kind,
             fleet=fleet,
             status=status,
         )
-    return RunPage.model_validate({"items": items, "next_cursor": None if before is None else str(before)})
+    return RunPage.model_validate({"items": items, "next_cursor": next_cursor})
 
 
 @router.get("/{id}", operation_id="get_run", response_model=AnyRun)

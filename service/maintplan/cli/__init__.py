@@ -1,10 +1,13 @@
 """The `maintplan` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import os
 import sys
+from typing import Annotated
 
 import typer
 
-from maintplan.cli import operate, planner
+from maintplan import __version__
+from maintplan.cli import backups, keys, operate, planner
 from maintplan.domain.errors import PlanningError, SetupError
 
 app = typer.Typer(
@@ -15,10 +18,33 @@ app = typer.Typer(
 )
 app.add_typer(planner.app)
 app.add_typer(operate.app)
+app.add_typer(backups.app)
+app.add_typer(keys.app, name="keys")
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"maintplan {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the release.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
+    # One core a computation: on matrices this small more threads only spin, and slow the other processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="maintplan")
     except (SetupError, PlanningError) as error:
         sys.exit(f"maintplan: {error}")
+    except Exception as error:
+        from maintplan.storage.failures import explain_to_operator
+
+        if (message := explain_to_operator(error)) is None:
+            raise
+        sys.exit(f"maintplan: {message}")

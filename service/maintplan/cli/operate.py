@@ -10,8 +10,8 @@ app = typer.Typer()
 
 @app.command()
 def serve(
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
+    host: Annotated[str, typer.Option(help="The address to listen on; any but loopback needs a key.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     worker: Annotated[bool, typer.Option(help="Run a worker beside the API.")] = True,
 ) -> None:
     """Migrate the database, then run the API and one worker until Ctrl-C."""
@@ -21,15 +21,11 @@ def serve(
 
 
 @app.command()
-def worker() -> None:
+def worker(parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> None:
     """Compute queued jobs, one at a time, until Ctrl-C."""
-    import asyncio
+    from maintplan.cli.serving import run_worker
 
-    from maintplan.cli.serving import open_database
-    from maintplan.jobs.worker import Worker
-
-    with open_database() as (url, _):
-        asyncio.run(Worker(url).work())
+    run_worker(parent)
 
 
 @app.command()

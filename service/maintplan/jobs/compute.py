@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
+from uuid import UUID
 
 from sqlalchemy import Engine, func
 
@@ -11,8 +12,9 @@ from maintplan.domain.feedback import Progress, ignore_progress
 from maintplan.planning.as_of import history_as_of
 from maintplan.planning.fields import FleetRequest, Model
 from maintplan.planning.kinds import Context, RunKind, refusing_overflow
+from maintplan.planning.registry import run_kinds
 from maintplan.storage import histories
-from maintplan.storage.runs import json_text
+from maintplan.storage.runs import get_run, json_text
 
 
 @dataclass(frozen=True)
@@ -59,3 +61,12 @@ def compute_run(engine: Engine, kind: RunKind, request: Model, progress: Progres
         as_of=None if history is None else history.moment(history.as_of),
         records_fingerprint=None if history is None else history.fingerprint(),
     )
+
+
+def compute_stored_run(engine: Engine, run_id: UUID, progress: Progress) -> Outcome:
+    with engine.connect() as connection:
+        run = get_run(connection, run_id)
+    kind = run_kinds()[run.heading["kind"]]
+    request = kind.request.model_validate_json(run.request_json)
+    del run
+    return compute_run(engine, kind, request, progress)

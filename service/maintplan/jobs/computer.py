@@ -1,78 +1,78 @@
-"""The child process that computes jobs, so that a computation can be ended at any moment."""
+"""The worker's handle on the child process that computes, so that a computation can be ended at any moment."""
 
-import ctypes
-import logging
-import multiprocessing
 import os
 import signal
+import socket
+import subprocess
 import sys
-from collections.abc import Iterator
+from contextlib import suppress
 from multiprocessing.connection import Connection as Pipe
 from typing import Any
+from uuid import UUID
 
-from maintplan.domain.errors import PlanningError
-from maintplan.jobs.compute import compute_run
-from maintplan.planning.registry import run_kinds
-from maintplan.storage.database import make_engine
+import psutil
 
-PR_SET_PDEATHSIG = 1
-
-
-class CrashError(PlanningError):
-    code = "job-crashed"
-    title = "The computation ended unexpectedly"
+from maintplan.settings import MEGABYTE
 
 
 class Computer:
-    """A process kept warm between jobs, since importing the solvers takes longer than most jobs do."""
+    """A process kept warm between jobs, since importing the solvers takes longer than most jobs do.
+
+    The process ends with the thread that starts it, so one long-lived thread must make all the calls.
+    """
 
     def __init__(self, database_url: str) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, child_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(child_end, database_url, os.getpid()))
-        self._process.start()
-        child_end.close()
+        self._url = database_url
+        self._launch()
 
     @property
     def is_alive(self) -> bool:
-        return self._process.is_alive()
+        return self._process.poll() is None
 
-    def start(self, kind: str, request_json: str) -> None:
-        self._pipe.send((kind, request_json))
+    def start(self, run_id: UUID) -> None:
+        if not self.is_alive:
+            self.replace()
+        with suppress(ConnectionError):
+            self._pipe.send(run_id)
 
-    def news(self) -> Iterator[tuple[str, Any]]:
-        """Messages that have arrived: ("progress", (share, stage)), then ("done", Outcome) or ("failed", problem)."""
+    def listen(self, seconds: float) -> tuple[str, Any] | None:
+        """The process's next message (see `computing`), ("crashed", cause) if it has ended, or None if it is silent."""
         try:
-            while self._pipe.poll():
-                yield self._pipe.recv()
-        except (EOFError, ConnectionError):
-            self._process.join()
-            yield "failed", CrashError(f"The computing process ended with code {self._process.exitcode}.").as_problem()
+            return self._pipe.recv() if self._pipe.poll(seconds) else None
+        except (EOFError, OSError):
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(1)
+            self.kill()
+            code = self._process.returncode
+            if code >= 0:
+                return "crashed", f"its process exited with code {code}"
+            return "crashed", f"its process was ended by signal {-code} ({signal.strsignal(-code)})"
+
+    def memory_mb(self) -> float:
+        try:
+            return psutil.Process(self._process.pid).memory_info().rss / MEGABYTE
+        except psutil.Error:
+            return 0.0
+
+    def replace(self) -> None:
+        self.kill()
+        self._launch()
 
     def kill(self) -> None:
-        self._process.kill()
-        self._process.join()
+        if self.is_alive:
+            # The whole group, in case a solver started processes of its own.
+            with suppress(ProcessLookupError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
 
-
-def _serve(pipe: Pipe, database_url: str, parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent:
-        return
-    engine, kinds = make_engine(database_url), run_kinds()
-    while True:
-        try:
-            name, request_json = pipe.recv()
-        except EOFError:
-            return
-        try:
-            request = kinds[name].request.model_validate_json(request_json)
-            outcome = compute_run(engine, kinds[name], request, lambda *step: pipe.send(("progress", step)))
-            pipe.send(("done", outcome))
-        except PlanningError as refusal:
-            pipe.send(("failed", refusal.as_problem()))
-        except Exception as error:
-            logging.getLogger(__name__).exception("A %s job failed", name)
-            message = f"The computation failed with {type(error).__name__}. The worker's log has the details."
-            pipe.send(("failed", CrashError(message).as_problem()))
+    def _launch(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", "-m", f"{__package__}.computing", str(theirs.fileno()), str(os.getpid())]
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], start_new_session=True
+            )
+        self._pipe = Pipe(ours.detach())
+        # Not an argument, which any user could read: the URL may hold a password.
+        with suppress(ConnectionError):
+            self._pipe.send(self._url)

@@ -13,9 +13,10 @@ from maintplan.domain.errors import NoEstimateError, PlanningError
 from maintplan.domain.feedback import Progress, ignore_progress
 from maintplan.domain.history import to_days, to_moment
 from maintplan.jobs.compute import compute_run
-from maintplan.jobs.queue import enqueue
+from maintplan.jobs.queue import check_room, enqueue
 from maintplan.planning.fields import FleetRequest, Model
 from maintplan.planning.kinds import RunKind
+from maintplan.settings import read_settings
 from maintplan.storage import histories, runs
 
 
@@ -31,15 +32,17 @@ def submit_run(
     idempotency_key: str | None = None,
     compute_here: bool = False,
     progress: Progress = ignore_progress,
+    key_id: str | None = None,
 ) -> UUID:
     """Store a run and give its id. A quick kind that is refused raises, and stores nothing.
 
-    `compute_here` treats a job as a quick kind, for commands that run with no worker.
+    `compute_here` treats a job as a quick kind, for commands that run with no worker. `key_id` is the caller's
+    API key.
     """
     now = datetime.now(UTC)
     request_hash = None if idempotency_key is None else _hash(kind, request)
     with engine.connect() as connection:
-        if earlier := _earlier_run(connection, idempotency_key, request_hash):
+        if earlier := _earlier_run(connection, idempotency_key, key_id, request_hash):
             return earlier
         if kind.is_job and isinstance(request, FleetRequest) and request.fleet is not None:
             _check_fleet(connection, request, request.fleet, now)
@@ -52,31 +55,35 @@ def submit_run(
         "seed": getattr(request, "seed", None),
         "request": runs.json_text(request.model_dump_json()),
         "engine_version": __version__,
+        "key_id": key_id,
         "idempotency_key": idempotency_key,
         "request_hash": request_hash,
         "created_at": now,
     }
     is_queued = kind.is_job and not compute_here
     if not is_queued:
-        values |= compute_run(engine, kind, request, progress).columns() | {"started_at": now}
+        values |= compute_run(engine, kind, request, progress).columns() | {"started_at": now, "attempts": 1}
     with engine.begin() as connection:
         while not runs.insert_run(connection, values):
             # A request with the same key overtook this one.
-            if earlier := _earlier_run(connection, idempotency_key, request_hash):
+            if earlier := _earlier_run(connection, idempotency_key, key_id, request_hash):
                 return earlier
         if is_queued:
-            runs.update_unfinished(connection, run_id, job_id=enqueue(connection, run_id))
+            enqueue(connection, run_id)
+            check_room(connection, read_settings().max_queued_jobs)
     return run_id
 
 
 def _hash(kind: RunKind, request: Model) -> str:
-    # Defaults are left out, so a retry still matches after an upgrade that adds a field.
-    body = json.dumps([kind.name, request.model_dump(mode="json", exclude_defaults=True)], sort_keys=True)
+    # Fields that were not sent are left out, so a retry still matches after an upgrade that adds a field.
+    body = json.dumps([kind.name, request.model_dump(mode="json", exclude_unset=True)], sort_keys=True)
     return hashlib.sha256(body.encode()).hexdigest()
 
 
-def _earlier_run(connection: Connection, key: str | None, request_hash: str | None) -> UUID | None:
-    earlier = None if key is None else runs.find_by_idempotency_key(connection, key)
+def _earlier_run(
+    connection: Connection, idempotency_key: str | None, key_id: str | None, request_hash: str | None
+) -> UUID | None:
+    earlier = None if idempotency_key is None else runs.find_by_idempotency_key(connection, idempotency_key, key_id)
     if earlier is not None and earlier.request_hash != request_hash:
         raise IdempotencyError(
             f"This Idempotency-Key was used for run {earlier.id}, with a different request. Use a new key.",

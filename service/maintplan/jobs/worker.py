@@ -1,64 +1,119 @@
-"""The worker: takes jobs from the queue, has them computed, and stores progress and results."""
+"""The worker: takes jobs from the queue one at a time, and queues again those whose workers died."""
 
 import asyncio
-from typing import Any
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from uuid import UUID
 
 import procrastinate
-from sqlalchemy import func
+import structlog
 
+from maintplan.jobs import queue
+from maintplan.jobs.attempt import DRAIN_SECONDS, Attempt, Stop
 from maintplan.jobs.computer import Computer
-from maintplan.jobs.queue import TASK_NAME
-from maintplan.storage import runs
-from maintplan.storage.database import make_engine
+from maintplan.jobs.endings import CrashError
+from maintplan.settings import Settings
+from maintplan.storage.database import connection_options, make_engine
+from maintplan.storage.failures import first_line, is_outage
 
 POLL_SECONDS = 0.1
+SWEEP_SECONDS = 1.0
+# After an outage every heartbeat is old. Live workers get this long to send a new one.
+GRACE_SECONDS = 3.0
+FORGET_WORKER_SECONDS = 3600
+
+log = structlog.get_logger()
 
 
 class Worker:
-    def __init__(self, database_url: str) -> None:
-        self._url = database_url
+    def __init__(self, database_url: str, settings: Settings, stop: Stop) -> None:
+        self._url, self._settings, self._stop = database_url, settings, stop
         self._engine = make_engine(database_url)
-        self._computer = Computer(database_url)
+        self._has_database = threading.Event()
+        # Attempts block, so they have a thread of their own, which also owns the computing process.
+        self._attempts = ThreadPoolExecutor(1, "attempts")
+        self._computer = self._attempts.submit(Computer, database_url).result()
 
-    async def work(self) -> None:
-        app = procrastinate.App(connector=procrastinate.PsycopgConnector(conninfo=self._url, min_size=1, max_size=3))
-        app.task(name=TASK_NAME)(self.run_job)
+    def work(self) -> None:
+        """Work until the stop is set, through any outage of the database."""
+        log.info("worker started")
+        threading.Thread(target=self._sweep, name="sweep", daemon=True).start()
         try:
-            async with app.open_async():
-                await app.run_worker_async(
-                    listen_notify=False,
-                    fetch_job_polling_interval=POLL_SECONDS,
-                    shutdown_graceful_timeout=2,
-                    delete_jobs="always",
-                )
+            asyncio.run(self._consume_until_stopped())
         finally:
+            self._stop.set()
+            self._attempts.shutdown()
             self._computer.kill()
+            self._engine.dispose()
+        log.info("worker stopped")
 
-    async def run_job(self, run_id: str) -> None:
-        identity = UUID(run_id)
-        if not self._update(identity, status="running", started_at=func.now()):
-            return
-        with self._engine.connect() as connection:
-            run = runs.get_run(connection, identity)
-        if not self._computer.is_alive:
-            self._computer = Computer(self._url)
-        self._computer.start(run.heading["kind"], run.request_json)
-        share, stage = 0.0, None
-        while True:
-            for subject, content in self._computer.news():
-                if subject == "done":
-                    self._update(identity, **content.columns())
-                    return
-                if subject == "failed":
-                    self._update(identity, status="failed", error=content, stage=None, finished_at=func.now())
-                    return
-                share, stage = content
-            if not self._update(identity, progress=float(share), stage=stage):
-                self._computer.kill()
-                return
+    async def _consume_until_stopped(self) -> None:
+        """Procrastinate's loop ends at a database error, with or without an exception: it is started again."""
+        while not self._stop.is_set():
+            if self._has_database.is_set():
+                consuming = asyncio.create_task(self._consume())
+                while not consuming.done() and not self._stop.is_set():
+                    await asyncio.wait([consuming], timeout=POLL_SECONDS)
+                # Cancelling lets the job in hand end first.
+                consuming.cancel()
+                await asyncio.wait([consuming], timeout=DRAIN_SECONDS + 2)
             await asyncio.sleep(POLL_SECONDS)
 
-    def _update(self, run_id: UUID, **values: Any) -> bool:
-        with self._engine.begin() as connection:
-            return runs.update_unfinished(connection, run_id, **values)
+    async def _consume(self) -> None:
+        connector = procrastinate.PsycopgConnector(
+            kwargs=connection_options(self._url), min_size=1, max_size=2, timeout=3
+        )
+        app = procrastinate.App(connector=connector)
+        app.task(name=queue.TASK_NAME, pass_context=True)(self._run_job)
+        try:
+            await connector.open_async()
+            await app.run_worker_async(
+                # LISTEN dies silently when Postgres restarts; polling does not.
+                listen_notify=False,
+                fetch_job_polling_interval=POLL_SECONDS,
+                update_heartbeat_interval=queue.HEARTBEAT_SECONDS,
+                stalled_worker_timeout=FORGET_WORKER_SECONDS,
+                install_signal_handlers=False,
+                delete_jobs="always",
+            )
+        except Exception as error:
+            log.warning("worker lost the queue", cause=first_line(error), exc_info=not is_outage(error))
+        finally:
+            with suppress(Exception):
+                await connector.close_async()
+
+    async def _run_job(self, context: procrastinate.JobContext, run_id: str) -> None:
+        job = context.job
+        assert job.id is not None
+        attempt = Attempt(self._engine, self._computer, self._settings, self._stop, UUID(run_id), job.id, job.worker_id)
+        await asyncio.get_running_loop().run_in_executor(self._attempts, _make_or_fail, attempt)
+
+    def _sweep(self) -> None:
+        """In a thread, so that it needs no free slot: the job in hand may run for hours."""
+        answering_since = None
+        while not self._stop.is_set():
+            try:
+                with self._engine.begin() as connection:
+                    answering_since = answering_since or time.monotonic()
+                    self._has_database.set()
+                    is_due = time.monotonic() - answering_since >= GRACE_SECONDS
+                    requeued = queue.requeue_orphans(connection) if is_due else []
+                for run_id in requeued:
+                    log.warning("job requeued", run_id=str(run_id), cause="its worker or its job is gone")
+            except Exception as error:
+                if answering_since is not None:
+                    log.warning("worker lost the database", cause=first_line(error), exc_info=not is_outage(error))
+                answering_since = None
+                self._has_database.clear()
+            self._stop.wait(SWEEP_SECONDS)
+
+
+def _make_or_fail(attempt: Attempt) -> None:
+    try:
+        attempt.make()
+    except Exception as error:
+        log.exception("job could not be stored", run_id=str(attempt.run_id))
+        message = f"The job's outcome could not be stored ({type(error).__name__}). The worker's log has the details."
+        attempt.fail(CrashError(message).as_problem())

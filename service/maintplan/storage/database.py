@@ -1,14 +1,30 @@
 """Connections to Postgres."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, cast
 
 import psycopg
+from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import Connection, Engine, MetaData, create_engine
 
+from maintplan.domain.errors import SetupError
 from maintplan.settings import Settings
 from maintplan.storage.embedded import embedded_server
+from maintplan.storage.embedded.cluster import Cluster
+from maintplan.storage.failures import first_line
+
+OLDEST_POSTGRES = 15
+# A server that vanishes without closing its connections is noticed within about half a minute.
+CONNECTION_DEFAULTS = {
+    "connect_timeout": 5,
+    "application_name": "maintplan",
+    "keepalives_idle": 15,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
 
 metadata = MetaData()
 
@@ -17,24 +33,78 @@ metadata = MetaData()
 def database_url(settings: Settings) -> Iterator[str]:
     """A libpq URL of the configured server, or of the embedded one, which then runs while this is held."""
     if settings.database_url is not None:
-        scheme, separator, rest = settings.database_url.get_secret_value().partition("://")
-        # SQLAlchemy's spelling, postgresql+psycopg://, is welcome too.
-        yield scheme.partition("+")[0] + separator + rest
+        url = _libpq_url(settings.database_url.get_secret_value())
+        _check_server(url)
+        yield url
     else:
         with embedded_server(settings.data_dir) as url:
             yield url
 
 
+def is_embedded_disk_full(settings: Settings) -> bool:
+    return settings.database_url is None and Cluster(settings.data_dir.expanduser()).full_disk() is not None
+
+
+def connection_options(url: str) -> dict[str, Any]:
+    return CONNECTION_DEFAULTS | conninfo_to_dict(url) | {"client_encoding": "utf8"}
+
+
 def make_engine(url: str) -> Engine:
     def connect() -> psycopg.Connection[Any]:
-        connection = psycopg.connect(url, connect_timeout=5, client_encoding="utf8", autocommit=True)
-        connection.execute("set timezone = 'UTC'")
+        connection = psycopg.connect(**connection_options(url), autocommit=True)
+        connection.execute("set timezone = 'UTC'; set datestyle = 'ISO'; set extra_float_digits = 1; set jit = off")
         connection.autocommit = False
         return connection
 
-    return create_engine("postgresql+psycopg://", creator=connect, pool_pre_ping=True, pool_size=10, max_overflow=10)
+    return create_engine(
+        "postgresql+psycopg://",
+        creator=connect,
+        pool_pre_ping=True,
+        pool_size=10,
+        max_overflow=10,
+        hide_parameters=True,
+    )
 
 
 def driver_connection(connection: Connection) -> psycopg.Connection[Any]:
     """The psycopg connection underneath, in the same transaction, for COPY and the job queue."""
     return cast(psycopg.Connection[Any], connection.connection.driver_connection)
+
+
+def _libpq_url(given: str) -> str:
+    scheme, separator, rest = given.strip().partition("://")
+    # SQLAlchemy's spelling, postgresql+psycopg://, is welcome too.
+    url = scheme.partition("+")[0] + separator + rest
+    try:
+        parts = conninfo_to_dict(url)
+    except (psycopg.ProgrammingError, UnicodeError):
+        parts = {}
+    # A password with a bare @ or / spills into these, and libpq's own message would then quote it.
+    has_spilled = "@" in f"{parts.get('host')}{parts.get('dbname')}" or re.search(
+        r"[^0-9,]", str(parts.get("port", ""))
+    )
+    if not parts or has_spilled:
+        raise SetupError(
+            "MAINTPLAN_DATABASE_URL is not a Postgres URL. Write it as postgresql://USER:PASSWORD@HOST:5432/DATABASE, "
+            "with any @, / or % in the password as %40, %2F or %25, or unset it to use the embedded database."
+        )
+    return url
+
+
+def _check_server(url: str) -> None:
+    try:
+        with psycopg.connect(**connection_options(url)) as connection:
+            major = connection.info.server_version // 10_000
+            encoding = connection.info.parameter_status("server_encoding")
+    except (psycopg.Error, UnicodeError) as error:
+        raise SetupError(
+            f"Cannot connect to the database of MAINTPLAN_DATABASE_URL: {first_line(error)}. "
+            "Check the URL, and that the server is running."
+        ) from None
+    if major < OLDEST_POSTGRES:
+        raise SetupError(f"The server runs Postgres {major}, and maintplan needs {OLDEST_POSTGRES} or later.")
+    if encoding != "UTF8":
+        raise SetupError(
+            f"The database's encoding is {encoding}, and maintplan needs UTF8. "
+            "Make one with `createdb --encoding=UTF8 --template=template0`."
+        )

@@ -1,18 +1,23 @@
 """Bring a database to this release's schema."""
 
+from functools import cache
 from importlib import resources
 from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine, text
 
+from maintplan import __version__
+from maintplan.domain.errors import SetupError
 from maintplan.storage.database import driver_connection
 
 MIGRATION_LOCK = 0x6D61696E74
 
 
-def alembic_config(connection: Connection) -> Config:
+def alembic_config(connection: Connection | None = None) -> Config:
     package = Path(str(resources.files("maintplan")))
     # The wheel carries the migrations inside the package; a checkout has them at its top.
     scripts = package / "migrations" if (package / "migrations").is_dir() else package.parents[1] / "migrations"
@@ -21,16 +26,36 @@ def alembic_config(connection: Connection) -> Config:
     return config
 
 
-def migrate(engine: Engine) -> None:
+@cache
+def known_revisions() -> list[str]:
+    """This release's revisions, oldest first."""
+    return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()][::-1]
+
+
+def stored_revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def migrate(engine: Engine, revision: str = "head") -> None:
     """Apply each missing revision in a transaction of its own. Of concurrent starts, one does the work."""
     with engine.connect() as connection:
         try:
             connection.execute(text("select pg_advisory_lock(:lock)"), {"lock": MIGRATION_LOCK})
-            connection.commit()
-            command.upgrade(alembic_config(connection), "head")
+            if (stored := stored_revision(connection)) not in (None, *known_revisions()):
+                raise SetupError(
+                    f"The database is from a newer release than this one, {__version__}: its schema {stored} is "
+                    "unknown here. Nothing was changed. Upgrade maintplan, or restore a backup into an empty database."
+                )
+            upgrade(connection, revision)
         finally:
             # Ending the session is what frees the lock.
             connection.invalidate()
+
+
+def upgrade(connection: Connection, revision: str) -> None:
+    # Alembic commits each revision only if it finds no transaction under way.
+    connection.commit()
+    command.upgrade(alembic_config(connection), revision)
 
 
 def apply_procrastinate_files(connection: Connection, *names: str) -> None:

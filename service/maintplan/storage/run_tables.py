@@ -1,6 +1,20 @@
-"""The declared schema of runs."""
+"""The declared schema of runs and their times."""
 
-from sqlalchemy import JSON, BigInteger, Column, DateTime, Double, Identity, Index, Integer, Table, Text, Uuid, func
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    DateTime,
+    Double,
+    Identity,
+    Index,
+    Integer,
+    Table,
+    Text,
+    Uuid,
+    func,
+    text,
+)
 
 from maintplan.storage.database import metadata
 
@@ -8,8 +22,8 @@ runs = Table(
     "runs",
     metadata,
     Column("id", Uuid, primary_key=True),
-    # Orders the list and is its cursor.
-    Column("number", BigInteger, Identity(), nullable=False, unique=True),
+    # Orders runs that were created in the same microsecond.
+    Column("number", BigInteger, Identity(), nullable=False),
     Column("kind", Text, nullable=False),
     Column("status", Text, nullable=False),
     # A code and no foreign key: a plan outlives its fleet.
@@ -26,15 +40,37 @@ runs = Table(
     Column("progress", Double, nullable=False, server_default="0"),
     Column("stage", Text),
     Column("engine_version", Text, nullable=False),
-    Column("idempotency_key", Text, unique=True),
+    # The API key that made the run; null while the service is open, and for commands.
+    Column("key_id", Text),
+    Column("idempotency_key", Text),
     Column("request_hash", Text),
+    # The one job of the queue that may change this run. A worker that was given up for dead holds an older one.
     Column("job_id", BigInteger),
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("started_at", DateTime(timezone=True)),
     Column("finished_at", DateTime(timezone=True)),
-    Index("runs_by_kind", "kind", "number"),
-    Index("runs_by_fleet", "fleet", "number"),
-    Index("runs_by_status", "status", "number"),
-    Index("runs_by_date", "created_at"),
+    Index("runs_by_kind", "kind", "created_at", "number"),
+    Index("runs_by_fleet", "fleet", "created_at", "number"),
+    Index("runs_by_fleet_and_kind", "fleet", "kind", "created_at", "number"),
+    Index("runs_by_status", "status", "created_at", "number"),
+    Index("runs_by_date", "created_at", "number"),
+    Index(
+        "runs_idempotency",
+        "idempotency_key",
+        "key_id",
+        unique=True,
+        postgresql_nulls_not_distinct=True,
+        postgresql_where=text("idempotency_key is not null"),
+    ),
+)
+
+job_times = Table(
+    "job_times",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("status", Text, primary_key=True),
+    Column("up_to_seconds", Double, primary_key=True),
+    Column("jobs", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
 )

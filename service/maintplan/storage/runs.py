@@ -2,12 +2,12 @@
 
 import json
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from uuid import UUID
 
 from pydantic_core import to_json
-from sqlalchemy import JSON, ColumnElement, Connection, Row, Text, cast, delete, func, literal, select, update
+from sqlalchemy import JSON, ColumnElement, Connection, Row, Text, cast, delete, func, literal, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
 from maintplan.domain.errors import NotFoundError
@@ -16,8 +16,11 @@ from maintplan.storage.run_tables import runs
 UNFINISHED = ("queued", "running")
 HEADING = (
     *("id", "kind", "status", "fleet", "as_of", "summary", "warnings", "error", "progress", "stage", "seed"),
-    *("records_fingerprint", "engine_version", "created_at", "started_at", "finished_at"),
+    *("records_fingerprint", "engine_version", "key_id", "attempts", "created_at", "started_at", "finished_at"),
 )
+# A page's last run: its creation time in microseconds since 1970, and its number.
+CURSOR = r"^[0-9]{1,17}-[0-9]{1,18}$"
+EPOCH, MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,14 @@ def json_text(text: str | None) -> ColumnElement[Any]:
 
 def insert_run(connection: Connection, values: dict[str, Any]) -> bool:
     """Store a run, unless its idempotency key is taken."""
-    statement = insert(runs).values(values).on_conflict_do_nothing(index_elements=["idempotency_key"])
+    statement = insert(runs).values(values).on_conflict_do_nothing()
     return connection.execute(statement.returning(runs.c.id)).first() is not None
 
 
-def find_by_idempotency_key(connection: Connection, key: str) -> Row | None:
-    return connection.execute(select(runs.c.id, runs.c.request_hash).where(runs.c.idempotency_key == key)).first()
+def find_by_idempotency_key(connection: Connection, idempotency_key: str, key_id: str | None) -> Row | None:
+    """Each API key has idempotency keys of its own."""
+    same = (runs.c.idempotency_key == idempotency_key) & (runs.c.key_id == key_id)
+    return connection.execute(select(runs.c.id, runs.c.request_hash).where(same)).first()
 
 
 def get_run(connection: Connection, run_id: UUID) -> StoredRun:
@@ -65,10 +70,23 @@ def get_status(connection: Connection, run_id: UUID) -> str:
     return _found(connection.execute(select(runs.c.status).where(runs.c.id == run_id)).first(), run_id).status
 
 
+def count_unfinished(connection: Connection) -> dict[str, tuple[int, datetime | None]]:
+    """For `queued` and `running`: how many runs, and when the oldest was created."""
+    query = select(runs.c.status, func.count(), func.min(runs.c.created_at)).where(runs.c.status.in_(UNFINISHED))
+    found = {status: (count, oldest) for status, count, oldest in connection.execute(query.group_by(runs.c.status))}
+    return {status: found.get(status, (0, None)) for status in UNFINISHED}
+
+
 def update_unfinished(connection: Connection, run_id: UUID, **values: Any) -> bool:
     """Change a run that is queued or running. A finished run never changes, so each is finished once."""
     statement = update(runs).where(runs.c.id == run_id, runs.c.status.in_(UNFINISHED)).values(values)
     return connection.execute(statement).rowcount == 1
+
+
+def update_for_job(connection: Connection, run_id: UUID, job_id: int, **values: Any) -> Row | None:
+    """Change a run that is unfinished and still this job's to compute. Gives its kind and attempts, if it is."""
+    statement = update(runs).where(runs.c.id == run_id, runs.c.job_id == job_id, runs.c.status.in_(UNFINISHED))
+    return connection.execute(statement.values(values).returning(runs.c.kind, runs.c.attempts)).first()
 
 
 def cancel_run(connection: Connection, run_id: UUID) -> bool:
@@ -82,23 +100,28 @@ def delete_run(connection: Connection, run_id: UUID) -> None:
 def list_runs(
     connection: Connection,
     limit: int,
-    before: int | None = None,
+    cursor: str | None = None,
     created_from: datetime | None = None,
     created_to: datetime | None = None,
     **equal_to: str | None,
-) -> tuple[list[dict[str, Any]], int | None]:
-    """Headings, newest first, and the `before` of the next page. `equal_to` filters by kind, fleet or status."""
-    query = select(runs.c.number, *(runs.c[name] for name in HEADING)).order_by(runs.c.number.desc()).limit(limit + 1)
+) -> tuple[list[dict[str, Any]], str | None]:
+    """Headings, newest first, and the next page's cursor. `equal_to` filters by kind, fleet or status."""
+    query = select(runs.c.number, *(runs.c[name] for name in HEADING)).limit(limit + 1)
+    query = query.order_by(runs.c.created_at.desc(), runs.c.number.desc())
     query = query.where(*(runs.c[name] == value for name, value in equal_to.items() if value is not None))
-    if before is not None:
-        query = query.where(runs.c.number < before)
+    if cursor is not None:
+        microseconds, number = map(int, cursor.split("-"))
+        last_seen = tuple_(literal(EPOCH + microseconds * MICROSECOND), literal(number))
+        query = query.where(tuple_(runs.c.created_at, runs.c.number) < last_seen)
     if created_from is not None:
         query = query.where(runs.c.created_at >= created_from)
     if created_to is not None:
         query = query.where(runs.c.created_at < created_to)
     rows = connection.execute(query).all()
     headings = [dict(zip(HEADING, row[1:], strict=True)) for row in rows[:limit]]
-    return headings, rows[limit - 1].number if len(rows) > limit else None
+    if len(rows) <= limit:
+        return headings, None
+    return headings, f"{(rows[limit - 1].created_at - EPOCH) // MICROSECOND}-{rows[limit - 1].number}"
 
 
 def _found(row: Row | None, run_id: UUID) -> Row:

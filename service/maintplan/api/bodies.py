@@ -1,0 +1,112 @@
+"""Limits on the bodies that are read into memory. A route that streams its body, as imports do, sets its own."""
+
+import asyncio
+import re
+from contextlib import AsyncExitStack
+
+import numpy as np
+from anyio import to_thread
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from maintplan.api.problems import BodyRefusal
+from maintplan.domain.errors import InvalidInputError, LimitError, PlanningError
+from maintplan.settings import MEGABYTE
+
+MAX_JSON_DEPTH = 32
+# Parsed, a value takes up to 100 times the room of its text, so the size alone does not bound the memory.
+MAX_JSON_VALUES = 10_000_000
+MAX_JSON_CONTAINERS = 2_000_000
+LARGE_BYTES = 4 * MEGABYTE
+LARGE_AT_ONCE = 3
+# A form's text fields; the sign-in page takes these from anyone.
+MAX_FORM_BYTES = MEGABYTE
+
+NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
+HALF_CHARACTER = re.compile(rb"\\ud(?:[89ab]..(?!\\ud[c-f])|[c-f](?<!\\ud[89ab]..\\ud[c-f]))", re.IGNORECASE)
+
+
+class BodyTooLargeError(PlanningError):
+    code = "body-too-large"
+    title = "The body is past its limit"
+
+
+def check_json(body: bytes) -> None:
+    """Refuse JSON that is too deep or too large once parsed, without parsing it."""
+    text = body.replace(b"\\\\", b"_").replace(b'\\"', b"_")
+    if b"\\" in text and HALF_CHARACTER.search(text):
+        raise InvalidInputError("The JSON holds half of a \\u surrogate pair. Was a text cut mid-character?", "body")
+    marks = np.frombuffer(text.translate(None, NOT_STRUCTURE), np.uint8)
+    if marks.size <= MAX_JSON_DEPTH:
+        return
+    marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]
+    is_comma = marks == ord(",")
+    brackets = marks[~is_comma & (marks != ord('"'))]
+    opens = (brackets == ord("[")) | (brackets == ord("{"))
+    if brackets.size > 2 * MAX_JSON_CONTAINERS or np.count_nonzero(is_comma) >= MAX_JSON_VALUES:
+        raise BodyTooLargeError(
+            f"The JSON holds more than {MAX_JSON_VALUES:,} values or {MAX_JSON_CONTAINERS:,} arrays and objects. "
+            "Send it in parts, or import the records as a file and name their fleet.",
+            "body",
+        )
+    if np.cumsum(np.where(opens, 1, -1)).max(initial=0) > MAX_JSON_DEPTH:
+        raise LimitError(f"The JSON nests deeper than {MAX_JSON_DEPTH} levels. /docs shows the request's form.", "body")
+
+
+class BodyLimits:
+    def __init__(self, app: ASGIApp, max_body_mb: int) -> None:
+        self._app, self._max_bytes = app, max_body_mb * MEGABYTE
+        self._large = asyncio.Semaphore(LARGE_AT_ONCE)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_read = False
+
+        async def guarded_receive() -> Message:
+            nonlocal is_read
+            # The route is known by the time that its body is asked for.
+            if is_read or getattr(scope.get("route"), "body_field", None) is None:
+                return await receive()
+            is_read = True
+            try:
+                return await self._read(Headers(scope=scope), receive, held)
+            except PlanningError as refusal:
+                raise BodyRefusal(refusal) from None
+
+        async with AsyncExitStack() as held:
+            await self._app(scope, guarded_receive, send)
+
+    async def _read(self, headers: Headers, receive: Receive, held: AsyncExitStack) -> Message:
+        media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
+        declared = headers.get("content-length", "")
+        self._check_size(int(declared) if declared.isdecimal() else 0, media_type)
+        chunks, size, has_more = [], 0, True
+        while has_more:
+            message = await receive()
+            if message["type"] != "http.request":
+                return message
+            chunks.append(message.get("body", b""))
+            size, has_more = size + len(chunks[-1]), message.get("more_body", False)
+            self._check_size(size, media_type)
+        body = b"".join(chunks)
+        del chunks
+        if media_type.endswith("json"):
+            if size > LARGE_BYTES:
+                await held.enter_async_context(self._large)
+                await to_thread.run_sync(check_json, body)
+            else:
+                check_json(body)
+        return {"type": "http.request", "body": body, "more_body": False}
+
+    def _check_size(self, size: int, media_type: str) -> None:
+        if size > self._max_bytes:
+            raise BodyTooLargeError(
+                f"The body is larger than {self._max_bytes // MEGABYTE} MB. Send it in parts, import the records as "
+                "a file, or have the operator raise MAINTPLAN_MAX_BODY_MB.",
+                "body",
+            )
+        if size > MAX_FORM_BYTES and media_type == "application/x-www-form-urlencoded":
+            raise BodyTooLargeError(
+                f"The form is larger than {MAX_FORM_BYTES // MEGABYTE} MB. "
+                "If this is JSON, add the header Content-Type: application/json.",
+                "body",
+            )

@@ -1,0 +1,195 @@
+"""One attempt at one job: from claiming its run to storing what came of it."""
+
+import json
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+from uuid import UUID
+
+import structlog
+from sqlalchemy import Connection, Engine, Row, func
+
+from maintplan.jobs import queue
+from maintplan.jobs.computer import Computer
+from maintplan.jobs.endings import CrashError, JobMemoryError, JobTimeError
+from maintplan.settings import Settings
+from maintplan.storage import runs
+from maintplan.storage.failures import DATABASE_ERRORS, first_line, is_outage
+from maintplan.storage.job_times import count_job
+from maintplan.storage.run_tables import runs as run_table
+
+WATCH_SECONDS = 0.05
+REPORT_SECONDS = 0.25
+# After a stop is asked for, a job has this long to finish before it goes back to the queue.
+DRAIN_SECONDS = 3.0
+# A computing process that holds on to more than this share of the memory limit is not used again.
+KEPT_MEMORY_SHARE = 0.25
+
+log = structlog.get_logger()
+T = TypeVar("T")
+
+
+class Stop(threading.Event):
+    """A request to stop the worker."""
+
+    asked_at = float("inf")
+
+    def set(self) -> None:
+        # Only once: a signal's handler may interrupt a call that holds the event's lock.
+        if self.asked_at == float("inf"):
+            self.asked_at = time.monotonic()
+            super().set()
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() > self.asked_at + DRAIN_SECONDS
+
+
+@dataclass
+class Attempt:
+    """Every write is conditional on the run still being this job's, so a run is finished once."""
+
+    engine: Engine
+    computer: Computer
+    settings: Settings
+    stop: Stop
+    run_id: UUID
+    job_id: int
+    worker_id: int | None
+    started: float = field(default_factory=time.monotonic)
+
+    def make(self) -> None:
+        run = self._persist(self._claim)
+        if run is None:
+            return
+        if run.attempts > self.settings.max_job_attempts:
+            self._give_up(run.attempts - 1, "its worker was killed or lost")
+            return
+        log.info("job started", run_id=str(self.run_id), kind=run.kind, attempt=run.attempts)
+        self.started = time.monotonic()
+        self.computer.start(self.run_id)
+        try:
+            subject, content = self._follow()
+        except BaseException:
+            self.computer.replace()
+            raise
+        if subject not in ("done", "failed", "outage"):
+            self.computer.kill()
+        self._conclude(run, subject, content)
+        is_bloated = self.computer.memory_mb() > KEPT_MEMORY_SHARE * self.settings.max_job_memory_mb
+        if not self.stop.is_set() and (is_bloated or not self.computer.is_alive):
+            self.computer.replace()
+
+    def _claim(self, connection: Connection) -> Row | None:
+        # Counted before the work, so that a job that takes its worker down with it is counted too.
+        return self._update(connection, status="running", started_at=func.now(), attempts=run_table.c.attempts + 1)
+
+    def _follow(self) -> tuple[str, Any]:
+        """Store progress and enforce the limits until the computation ends, or must be ended."""
+        share, stage, reported = 0.0, None, time.monotonic()
+        while True:
+            if message := self.computer.listen(WATCH_SECONDS):
+                if message[0] != "progress":
+                    return message
+                share, stage = message[1]
+            if problem := self._passed_limit():
+                return "over limit", problem
+            if self.stop.is_overdue:
+                return "stopped", "the worker is stopping"
+            if time.monotonic() - reported >= REPORT_SECONDS:
+                if not self._report(share, stage):
+                    return "withdrawn", None
+                reported = time.monotonic()
+
+    def _passed_limit(self) -> dict[str, Any] | None:
+        seconds, megabytes = self.settings.max_job_seconds, self.settings.max_job_memory_mb
+        way_out = "Make the request smaller, or have the operator raise"
+        if time.monotonic() - self.started > seconds:
+            message = f"The job was ended at its limit of {seconds:g} s. {way_out} MAINTPLAN_MAX_JOB_SECONDS."
+            return JobTimeError(message).as_problem()
+        if self.computer.memory_mb() > megabytes:
+            message = f"The job was ended at its limit of {megabytes} MB. {way_out} MAINTPLAN_MAX_JOB_MEMORY_MB."
+            return JobMemoryError(message).as_problem()
+        return None
+
+    def _report(self, share: float, stage: str | None) -> bool:
+        """False once the run is cancelled, deleted or another job's. The computation goes on through an outage."""
+        try:
+            with self.engine.begin() as connection:
+                # Procrastinate's own heartbeat ends for good at its first error.
+                queue.beat(connection, self.worker_id)
+                return self._update(connection, progress=share, stage=stage) is not None
+        except DATABASE_ERRORS as error:
+            if not is_outage(error):
+                raise
+            return True
+
+    def _conclude(self, run: Row, subject: str, content: Any) -> None:
+        if subject == "done":
+            self._finish(content.columns())
+        elif subject in ("failed", "over limit"):
+            self.fail(content)
+        elif subject == "withdrawn":
+            log.info("job withdrawn", run_id=str(self.run_id))
+        elif subject == "crashed" and run.attempts >= self.settings.max_job_attempts:
+            self._give_up(run.attempts, content)
+        else:
+            # An outage or a stop is not the job's doing, and costs it no attempt.
+            self._requeue(run.attempts if subject == "crashed" else run.attempts - 1, content)
+
+    def _give_up(self, attempts: int, cause: str) -> None:
+        message = (
+            f"The job was started {attempts} times and never finished; the last time, {cause}. The usual cause is "
+            "too little memory: make the request smaller, or have the operator read the worker's log."
+        )
+        self.fail(CrashError(message).as_problem(), attempts=attempts)
+
+    def fail(self, problem: dict[str, Any], **values: Any) -> None:
+        # A refusal's details may hold dates or numpy's numbers.
+        error = json.loads(json.dumps(problem, default=str), parse_constant=lambda _: None)
+        self._finish({"status": "failed", "error": error, "stage": None, "finished_at": func.now()} | values)
+
+    def _finish(self, values: dict[str, Any]) -> None:
+        seconds = time.monotonic() - self.started
+
+        def store(connection: Connection) -> Row | None:
+            if run := self._update(connection, **values):
+                count_job(connection, run.kind, values["status"], seconds)
+            return run
+
+        if run := self._persist(store):
+            cause = {"error": values["error"]["type"]} if "error" in values else {}
+            log.info(
+                f"job {values['status']}", run_id=str(self.run_id), kind=run.kind, seconds=round(seconds, 3), **cause
+            )
+
+    def _requeue(self, attempts: int, cause: str) -> None:
+        def store(connection: Connection) -> bool:
+            if run := self._update(connection, attempts=attempts):
+                queue.requeue(connection, self.run_id)
+            return run is not None
+
+        if self._persist(store):
+            log.warning("job requeued", run_id=str(self.run_id), cause=cause)
+
+    def _update(self, connection: Connection, **values: Any) -> Row | None:
+        return runs.update_for_job(connection, self.run_id, self.job_id, **values)
+
+    def _persist(self, write: Callable[[Connection], T]) -> T | None:
+        """Write, waiting out an outage. A worker that must stop first leaves the run to `requeue_orphans`."""
+        is_reported = False
+        while True:
+            try:
+                with self.engine.begin() as connection:
+                    return write(connection)
+            except DATABASE_ERRORS as error:
+                if not is_outage(error):
+                    raise
+                if not is_reported:
+                    log.warning("job is waiting for the database", run_id=str(self.run_id), cause=first_line(error))
+                    is_reported = True
+            if self.stop.is_overdue:
+                return None
+            time.sleep(REPORT_SECONDS)
