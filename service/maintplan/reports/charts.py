@@ -10,7 +10,7 @@ from maintplan.reports.formats import to_datetime
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness. Dashes tell lines apart in grey.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-INK, GREY = "#1c2733", "#7b8794"
+INK, GREY, PALE = "#1c2733", "#7b8794", "#cfd7df"
 SOLID: tuple[float, ...] = ()
 DASHED, DOTTED, DASH_DOT = (6.0, 3.0), (1.5, 2.5), (7.0, 2.5, 1.5, 2.5)
 SERIES = (

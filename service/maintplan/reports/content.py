@@ -108,7 +108,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """The first section's figures stand under the decision. A CSV holds `main_table`, or else the first one.
+    """`figures` stand under the decision, as do a sole section's. A CSV holds `main_table`, or else the first one.
 
     `input_tables` and `events` are called only for an export. `events` is None for a run with no dates.
     """
@@ -118,6 +118,7 @@ class Report:
     input_tables: Callable[[], Iterable[Table]] = tuple
     events: Callable[[], Iterable[Event]] | None = None
     main_table: str | None = None
+    figures: Sequence[Fact] = ()
 
     @property
     def tables(self) -> list[Table]:

@@ -137,7 +137,9 @@ def _draw_layer(axes: Axes, layer: Layer, order: float) -> None:
     elif isinstance(layer, Points):
         y = _numbers(layer.y)
         kept = outline(y)
-        axes.plot(x[kept], y[kept], "D" if layer.diamonds else "o", ms=layer.size, mec="white", mew=0.6, **style)
+        # Among many points, white rims would wipe each other out.
+        rim = 0.6 if len(kept) <= 50 else 0
+        axes.plot(x[kept], y[kept], "D" if layer.diamonds else "o", ms=layer.size, mec="white", mew=rim, **style)
     else:
         base, top = _bar_ends(layer)
         left, right = x - layer.width / 2, x + layer.width / 2

@@ -54,3 +54,8 @@ def sample_tables(sample: Json | None) -> list[Table]:
     names = [name for name in SAMPLE_COLUMNS if sample.get(name) is not None]
     columns = [Column(SAMPLE_COLUMNS[name][0], index, SAMPLE_COLUMNS[name][1]) for index, name in enumerate(names)]
     return [Table("sample", "Sample", columns, Rows(*(sample[name] for name in names)))]
+
+
+def listed_table(name: str, title: str, columns: Sequence[Column], rows: Sequence[Any] | None) -> list[Table]:
+    """The table of an optional list, if it has any rows."""
+    return [Table(name, title, columns, rows)] if rows else []

@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from maintplan import __version__
 from maintplan.reports import formats
@@ -17,11 +17,17 @@ STYLE = files(__package__).joinpath("templates/style.css").read_text("utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
 # No script at all, and no style but our own sheet. Pages repeat it in a meta tag, so a saved copy keeps it.
 POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'; form-action 'self'"
+DATE_OR_RANGE = re.compile(r"(?<![\w#,.])(\d{4}-\d\d-\d\d|\d[\d,.]{0,12}–[\d,.]{0,12}\d)\b")
 
 
 def render(template: str, **values: Any) -> str:
     """A page. Every value is escaped unless it is `Markup`."""
     return re.sub("[\ud800-\udfff]", "\ufffd", _environment().get_template(template).render(values))
+
+
+def _unbroken(text: str) -> Markup:
+    """Text whose dates and ranges stay on one line."""
+    return Markup(DATE_OR_RANGE.sub(r'<span class="unbroken">\g<0></span>', str(escape(text))))
 
 
 @cache
@@ -34,5 +40,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(style=Markup(STYLE), policy=POLICY, version=__version__, served=True)
-    environment.filters.update(whole=formats.whole, moment=formats.utc_moment, shortened=formats.shortened)
+    environment.filters.update(
+        whole=formats.whole, moment=formats.utc_moment, shortened=formats.shortened, unbroken=_unbroken
+    )
     return environment

@@ -38,7 +38,8 @@ def _range(
         reach = max(least_reach or (size / 10 if size > 1e-280 else 1.0), size * 1e-6)
         if low is not None and high is not None:
             return first - reach, last + reach
-    return first - reach * (low is None), last + reach * (high is None)
+    # Bars and counts that start at zero stand on the axis.
+    return first - reach * (low is None and first != 0), last + reach * (high is None)
 
 
 def fitting_ticks(axis: Axis, low: float, high: float, length: float, is_upright: bool) -> Ticks:
@@ -59,7 +60,7 @@ def fitting_ticks(axis: Axis, low: float, high: float, length: float, is_upright
     if axis.ticks is not None:
         candidates = inside(list(axis.ticks))
     else:
-        for most in range(max(int(length / (27 if is_upright else 46)), 3), 2, -1):
+        for most in range(max(int(length / (23 if is_upright else 46)), 3), 2, -1):
             candidates = inside(_round_ticks(axis, low, high, most))
             if all(map(have_room, candidates, candidates[1:])):
                 break

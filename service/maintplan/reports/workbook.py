@@ -36,6 +36,7 @@ def write_workbook(run: Run, report: Report, file: IO[bytes]) -> None:
 def _summary_rows(run: Run, report: Report, title: str) -> Iterator[tuple[str, Fact]]:
     yield title, Fact("Decision", run.heading["summary"], "text")
     yield from (("Warnings", Fact(formats.words(w["code"]), w["message"], "text")) for w in run.heading["warnings"])
+    yield from ((title, figure) for figure in report.figures)
     for section in report.sections:
         if section.summary:
             yield section.title, Fact("Summary", section.summary, "text")

@@ -105,7 +105,10 @@ def _probability_plot(result: Json, law: Lifetime, unit: str) -> Chart:
             high=high,
             ticks=[(np.log(-np.log1p(-share)), level(share)) for share in shares],
         ),
-        [Points("Failures", times[shown], observed[shown]), Line(_fit_label(law), ages, fitted)],
+        [
+            Points("Failures", times[shown], observed[shown], size=5 if len(shown) <= 50 else 3.5),
+            Line(_fit_label(law), ages, fitted),
+        ],
         "Points near the line mean that the law fits. A bend suggests more than one cause of failure.",
     )
 
@@ -125,7 +128,7 @@ def _hazard(result: Json, law: Lifetime, unit: str) -> Chart:
 def _tables(result: Json, unit: str) -> list[Table]:
     best, interval = result["best"], level(result["confidence"])
     left_out = " ".join(
-        f"{capitalized(family_title(f['family']))} was left out: {f['reason']}" for f in result["left_out"]
+        f"{capitalized(family_title(f['family']))} was left out: {f['reason'].rstrip('.')}." for f in result["left_out"]
     )
     family = Column("Family", lambda fit: capitalized(family_title(fit["family"])), "text")
     parameters = [

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from functools import partial
 
 from maintplan.planning.wording import counted
-from maintplan.reports.charts import BLUE, BLUES, Axis, Bars, Chart
+from maintplan.reports.charts import BLUE, BLUES, PALE, Axis, Bars, Chart
 from maintplan.reports.content import Column, Event, Fact, Json, Report, Run, Section, Table, filled, given, pluck
 from maintplan.reports.formats import money, number, shortened
 
@@ -113,7 +113,7 @@ def _load_chart(windows: list[Json]) -> Chart:
     layers = [Bars("Replacement work", places, loads, BLUE, 0.56)]
     highest, note = None, "No window has a limit."
     if known := [limit for limit in limits if limit is not None]:
-        layers.insert(0, Bars("Limit", places, limits, "#cfd7df", 0.84))
+        layers.insert(0, Bars("Limit", places, limits, PALE, 0.84))
         note = "A window is full where the blue bar reaches the top of the grey one."
         if max(known) > 4 * max(loads) > 0:
             highest, note = 2 * max(loads), f"{note} Limits far above every load run off the chart."

@@ -1,0 +1,158 @@
+"""The report of a stock plan."""
+
+from maintplan.planning.wording import counted
+from maintplan.reports.charts import BLUE, BLUES, DASHED, PALE, VERMILION, Axis, Chart, Layer, Line, Points
+from maintplan.reports.content import Column, Fact, Json, Report, Run, Section, Table, filled, given, pluck
+from maintplan.reports.formats import day, level, number
+from maintplan.reports.inputs import listed_table
+from maintplan.reports.timeline import Timeline, held
+
+METHODS = {
+    "dynamic": "At the start of each period, count the stock on hand and on order, less what is owed. If that is at or "
+    "below the reorder point, order enough to reach the order-up-to level. Dynamic programming finds the levels of "
+    "least expected cost, in whole units. Demand that is not met waits, and is paid for in every period that it waits.",
+    "critical_ratio": "At the start of each period, stock is raised to the level that covers normal demand with the "
+    "probability given by the critical ratio of the costs (Zakharychev, Tenenev and Vologdin, 2023). Demand that is "
+    "not met is lost, and levels are not rounded to whole units.",
+}
+COST_PARTS = {"purchases": "Units bought", "ordering": "Placing orders", "holding": "Holding", "shortage": "Shortage"}
+
+
+def describe(run: Run) -> Report:
+    request, costs = run.request, run.request["costs"]
+    inputs = given(
+        Fact("Periods", len(request["demand"]), "whole"),
+        *supply_facts(request),
+        Fact("Lead time", request["lead_time"], "whole", "periods"),
+        Fact("Cost of shortage", costs["shortage"], "exact", "per unit per period"),
+        Fact("Cost of holding", costs["holding"], "exact", "per unit per period"),
+        Fact("Price of a unit", costs["unit"], "exact"),
+        Fact("Rise in price", costs["unit_slope"] or None, "exact", "per unit of the period's mean demand"),
+        Fact("Cost of an order", costs["order"], "exact"),
+        Fact("Method", request["method"].replace("_", " "), "text"),
+    )
+    columns = [
+        Column("Period", 0, "whole"),
+        Column("Expected demand, units", lambda row: row[1]["mean"], "exact"),
+        Column("Standard deviation, units (blank: Poisson)", lambda row: row[1]["std"], "exact"),
+    ]
+    demand = Table("demand", "Demand", columns, list(enumerate(request["demand"], 1)))
+    section = stock_section(run.result, Timeline.of(len(request["demand"])))
+    return Report([section], inputs, lambda: [demand, *order_tables(request)])
+
+
+def supply_facts(request: Json) -> list[Fact]:
+    """The inputs that a stock plan and a fleet plan share."""
+    service_level = request["service_level"] and level(request["service_level"])
+    return given(
+        Fact("Spares on hand", request["opening_stock"], "exact", "units"),
+        Fact("Already on order", sum(pluck(request["on_order"], "quantity")) or None, "whole", "units"),
+        Fact("Service level", service_level, "text", "least chance of no stock-out in a period"),
+    )
+
+
+def order_tables(request: Json) -> list[Table]:
+    columns = [Column("Arrives in period", "period", "whole"), Column("Units", "quantity", "whole")]
+    return listed_table("on_order", "Orders under way", columns, request["on_order"])
+
+
+def order_fact(result: Json) -> Fact:
+    first, note = result["periods"][0], "unit" if result["order_now"] == 1 else "units"
+    if result["order_now"] and first["order_up_to"] is not None:
+        note += f"\nto reach {number(first['order_up_to'])} on hand and on order"
+    elif first["reorder_point"] is not None:
+        note += f"\nstock is above the reorder point of {number(first['reorder_point'])}"
+    return Fact("Order now", result["order_now"], note=note)
+
+
+def cost_fact(result: Json) -> Fact:
+    reach = counted(len(result["periods"]), "period")
+    return Fact("Expected cost", result["expected_cost"], "money", f"over {reach},\nless closing stock")
+
+
+def risk_fact(result: Json, timeline: Timeline) -> Fact:
+    worst = max(result["periods"], key=lambda period: period["stockout_probability"])
+    place = worst["period"]
+    note = f"in the period from {day(timeline.starts[place - 1])}" if timeline.starts else f"in period {place}"
+    if place <= result["lead_time"]:
+        note += "\nbefore a new order can arrive"
+    risk = worst["stockout_probability"]
+    return Fact("Worst chance of running out", risk, "percent", note if risk else "")
+
+
+def stock_section(result: Json, timeline: Timeline) -> Section:
+    periods = result["periods"]
+    bought = sum(pluck(periods, "expected_order"))
+    orders = counted(round(sum(pluck(periods, "order_probability")), 1), "order")
+    figures = [
+        order_fact(result),
+        Fact("Expected purchases", bought, note=f"units\nin about {orders}"),
+        risk_fact(result, timeline),
+        cost_fact(result),
+    ]
+    charts = [_level_chart(result, timeline), _cost_chart(result)]
+    tables = [_policy_table(result, timeline), _cost_table(result)]
+    return Section("Stock", "", figures, charts, tables, METHODS.get(result["method"], ""))
+
+
+def _level_chart(result: Json, timeline: Timeline) -> Chart:
+    periods, lead_time = result["periods"], result["lead_time"]
+    layers: list[Layer] = [
+        timeline.bars("Expected demand", pluck(periods, "demand"), PALE),
+        Line("Order up to", timeline.edges, held(pluck(periods, "order_up_to")), BLUE, steps=True),
+    ]
+    if any(period["reorder_point"] != period["order_up_to"] for period in periods):
+        points = held(pluck(periods, "reorder_point"))
+        layers.append(Line("Reorder point", timeline.edges, points, VERMILION, DASHED, steps=True, width=1.5))
+    note = "Both levels count stock on hand and on order." if len(layers) > 2 else ""
+    if lead_time:
+        note += " They cover the lead time too, and end where an order would arrive too late for the plan."
+    return Chart("When to order, and up to what level", timeline.axis, Axis("Units"), layers, note.strip())
+
+
+def _cost_chart(result: Json) -> Chart:
+    curve = result["cost_curve"]
+    stock, costs = pluck(curve, "stock"), pluck(curve, "expected_cost")
+    layers: list[Layer] = [Line("Expected cost", stock, costs, BLUES[3])]
+    # The curve of the paper's method is a grid that need not hold the chosen level.
+    first = result["periods"][0]
+    chosen = first["order_up_to"] if result["order_now"] else min(stock, default=None)
+    if chosen is not None:
+        layers.append(Points(f"This plan, {number(chosen)}", [chosen], [result["expected_cost"]], VERMILION, 9, True))
+    return Chart(
+        "What more or less stock would cost",
+        Axis("Units on hand and on order after ordering now", "whole" if result["method"] == "dynamic" else "number"),
+        Axis(f"Expected cost over {counted(len(result['periods']), 'period')}"),
+        layers,
+        "Only the order placed now differs; later orders follow the plan.",
+    )
+
+
+def _policy_table(result: Json, timeline: Timeline) -> Table:
+    periods, is_dynamic = result["periods"], result["method"] == "dynamic"
+    columns = [
+        *timeline.columns(),
+        Column("Expected demand", "demand"),
+        *([Column("Reorder point", "reorder_point")] if is_dynamic else []),
+        Column("Order up to", "order_up_to"),
+        Column("Safety stock", "safety_stock"),
+        Column("Expected order", "expected_order"),
+        Column("Chance of an order", "order_probability", "percent", on_page=False),
+        Column("Expected on hand at the end", "expected_stock"),
+        Column("Expected short at the end", "expected_shortage", on_page=False),
+        Column("Chance of running out", "stockout_probability", "percent"),
+        *filled(periods, Column("Critical ratio", "critical_ratio", "percent")),
+    ]
+    note = "Quantities are in units."
+    if any(period["order_up_to"] is None for period in periods):
+        note += " A dash: no order pays in that period, or none could arrive before the plan ends."
+    return Table("stock", "Stock by period", columns, periods, note)
+
+
+def _cost_table(result: Json) -> Table:
+    parts = result["cost_parts"]
+    closing = "Less closing stock, at its price" if parts["closing_value"] >= 0 else "Units still owed at the end"
+    rows = [(label, parts[name]) for name, label in COST_PARTS.items()]
+    rows += [(closing, 0.0 - parts["closing_value"]), ("Expected cost", result["expected_cost"])]
+    columns = [Column("Item", 0, "text"), Column("Money", 1, "money")]
+    return Table("costs", "Where the money goes", columns, rows, is_chosen=lambda row: row is rows[-1])
