@@ -7,7 +7,8 @@ import numpy as np
 from maintplan.domain.arrays import Floats
 from maintplan.domain.lifetime.families import Lifetime
 
-FINEST_BINS = 2048
+FINEST_BINS = 1024
+BLOCK = 12_000
 TOLERANCE = 5e-5
 
 
@@ -54,18 +55,22 @@ class AgeProfile:
 
         Bins are even in log age well below `knee`, where a falling hazard changes fast, and in age above it.
         """
-        used = self.ages > 1e-30 * knee
-        counts, place = self.counts[used], np.log(np.expm1(self.ages[used] / knee))
-        low, width = place.min(), max(np.ptp(place), 1e-12) / bins
-        offset = (place - low) / width
-        index = np.minimum(offset.astype(np.intp), bins - 1)
-        offset -= index
-        sums = []
-        for _ in range(4):
-            sums.append(np.bincount(index, counts))
-            counts = counts * offset
+        ages, counts, new_units = self.ages, self.counts, 0.0
+        if ages.min() <= 1e-30 * knee:
+            used = ages > 1e-30 * knee
+            ages, counts, new_units = ages[used], counts[used], counts[~used].sum()
+        low, high = np.log(np.expm1(np.array([ages.min(), ages.max()]) / knee))
+        width, sums = (high - low + 1e-9) / bins, np.zeros((4, bins))
+        # In blocks: fresh arrays of a large fleet's size would cost more than the rest of the forecast.
+        for start in range(0, len(ages), BLOCK):
+            offset = (np.log(np.expm1(ages[start : start + BLOCK] / knee)) - low) / width
+            index, terms = offset.astype(np.intp), counts[start : start + BLOCK]
+            offset -= index
+            for power in range(4):
+                sums[power] += np.bincount(index, terms, bins)
+                terms = terms * offset
         filled = np.flatnonzero(sums[0])
-        total, (mean, square, cube) = sums[0][filled], np.array(sums)[1:, filled] / sums[0][filled]
+        total, (mean, square, cube) = sums[0][filled], sums[1:, filled] / sums[0][filled]
         variance = np.maximum(square - mean**2, 1e-12)
         lean = np.where(variance > 1e-9, (cube - 3 * mean * square + 2 * mean**3) / (2 * variance), 0)
         reach = np.sqrt(lean**2 + variance)
@@ -73,5 +78,5 @@ class AgeProfile:
         shares = np.concatenate([1 + lean / reach, 1 - lean / reach]) / 2
         return AgeProfile(
             np.append(knee * np.logaddexp(0, places), 0.0),
-            np.append(np.tile(total, 2) * shares, self.counts[~used].sum()),
+            np.append(np.tile(total, 2) * shares, new_units),
         )

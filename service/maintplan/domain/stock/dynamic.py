@@ -26,7 +26,6 @@ from maintplan.domain.stock.costs import PeriodPlan, StockCosts, StockPolicy
 MAX_STATES = 30_000_000
 MAX_COST_RATIO = 1e9
 CURVE_POINTS = 61
-NO_ORDER = (None, None, None)
 
 
 @dataclass(frozen=True)
@@ -224,9 +223,19 @@ def _follow(problem: StockProblem, rules: list[_Rule | None], levels: Floats, fi
     periods = []
     for period, rule in enumerate(rules + [None] * problem.lead_time):
         to_cover = problem.means[period : period + problem.lead_time + 1].sum()
-        policy = (rule.reorder_point, rule.order_up_to, rule.reorder_point + 1 - to_cover) if rule else NO_ORDER
         left, owed, stockout = ends[period].tolist()
-        periods.append(PeriodPlan(*policy, orders[period], min(chances[period], 1), left, owed, min(stockout, 1)))
+        periods.append(
+            PeriodPlan(
+                reorder_point=rule.reorder_point if rule else None,
+                order_up_to=rule.order_up_to if rule else None,
+                safety_stock=rule.reorder_point + 1 - to_cover if rule else None,
+                expected_order=orders[period],
+                order_probability=min(chances[period], 1),
+                expected_stock=left,
+                expected_shortage=owed,
+                stockout_probability=min(stockout, 1),
+            )
+        )
     purchases, ordering = float(problem.prices @ orders), costs.order * chances.sum()
     holding, shortage = costs.holding * ends[:, 0].sum(), costs.shortage * ends[:, 1].sum()
     closing_value = problem.prices[-1] * (ends[-1, 0] - ends[-1, 1])

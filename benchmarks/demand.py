@@ -1,0 +1,108 @@
+"""The lifetime fit and renewal demand beside their peers, and how a fleet plan grows. Synthetic data."""
+
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from benchmarks.measure import best_time, print_table
+from maintplan.domain.demand.ages import AgeProfile
+from maintplan.domain.demand.forecast import Horizon, forecast_demand
+from maintplan.domain.lifetime.families import Gamma, Weibull
+from maintplan.domain.lifetime.fit import fit_family
+from maintplan.domain.lifetime.sample import LifeSample
+from maintplan.domain.synthetic import simulate_fleet
+from maintplan.planning.fleet_plans import FLEET_PLANS
+from maintplan.planning.kinds import Context
+
+YEAR = Horizon(30, 12)
+PERIOD_ENDS = 30.0 * np.arange(13)
+MEAN_LIFE = 400
+MOST_PEER_CELLS = 10_000_000
+
+
+def weibull_fit() -> list[Any]:
+    import surpyval
+
+    rng = np.random.default_rng(1)
+    lives, ends = 500 * rng.weibull(1.6, 1_000_000), rng.uniform(0, 900, 1_000_000)
+    durations, failed = np.minimum(lives, ends), lives <= ends
+    ours, fit = best_time(lambda: fit_family(LifeSample.of(durations, failed), "weibull"), 9)
+    theirs, model = best_time(lambda: surpyval.Weibull.fit(x=durations, c=(~failed).astype(int)), 3)
+    check = f"shape {fit.lifetime.parameters['shape']:.5f} and {model.params[1]:.5f}"
+    return ["Weibull fit, 1,000,000 censored rows", "SurPyval", ours, theirs, theirs / ours, check]
+
+
+def renewal(name: str, shape: float, ages: np.ndarray, exact: np.ndarray) -> Iterator[list[Any]]:
+    """The peer gets the coarsest grid, doubling from one step a period, that holds every period to 0.1%,
+    and then the coarsest that is as accurate as ours.
+    """
+    from relife.lifetime_models import Gamma as PeerGamma
+    from relife.stochastic_processes import RenewalProcess
+
+    profile, process = AgeProfile(ages, np.ones(len(ages))), RenewalProcess(PeerGamma(shape, shape / MEAN_LIFE))
+    ours, forecast = best_time(lambda: forecast_demand(Gamma(shape, MEAN_LIFE / shape), profile, YEAR), 25)
+
+    def peer(steps: int) -> np.ndarray:
+        _, totals = process.renewal_function(360, steps + 1, a0=ages if ages.any() else None)
+        totals = np.atleast_2d(totals)
+        totals = totals.sum(axis=0 if totals.shape[1] == steps + 1 else 1)
+        return np.diff(totals[:: steps // 12])
+
+    def error(means: np.ndarray) -> float:
+        return float(np.abs(means / exact - 1).max())
+
+    for tolerance in (1e-3, error(forecast.moments.mean)):
+        steps = 12
+        while error(peer(steps)) > tolerance and steps * 2 * max(len(ages), 1000) <= MOST_PEER_CELLS:
+            steps *= 2
+        theirs, means = best_time(partial(peer, steps), 5)
+        check = f"error {error(forecast.moments.mean):.0e} and {error(means):.0e}"
+        yield [f"Renewal demand, {name}", f"ReLife, {steps} steps", ours, theirs, theirs / ours, check]
+
+
+def beside_peers() -> Iterator[list[Any]]:
+    yield weibull_fit()
+    for shape in (0.5, 2.5):
+        series = special.gammainc(np.arange(1, 200)[:, None] * shape, PERIOD_ENDS * shape / MEAN_LIFE).sum(axis=0)
+        yield from renewal(f"a new unit, gamma of shape {shape}", shape, np.zeros(1), np.diff(series))
+    for count in (1_000, 100_000):
+        # A gamma of shape 2 is two exponential phases, which gives a closed form at any age.
+        ages, rate = np.random.default_rng(2).uniform(0, 900, count), 2 / MEAN_LIFE
+        lead = (2 * rate * ages / (1 + rate * ages) - 1).sum()
+        exact = count * rate * PERIOD_ENDS / 2 + lead * -np.expm1(-2 * rate * PERIOD_ENDS) / 4
+        yield from renewal(f"{count:,} ages, gamma of shape 2", 2, ages, np.diff(exact))
+
+
+def renewal_growth() -> Iterator[list[Any]]:
+    for shape in (0.7, 1.8):
+        times = []
+        for count in (1_000, 100_000):
+            profile = AgeProfile(np.random.default_rng(3).uniform(0, 900, count), np.ones(count))
+            times.append(best_time(partial(forecast_demand, Weibull(shape, 500), profile, YEAR), 25)[0])
+        yield [f"Weibull of shape {shape}", *times, times[1] / times[0]]
+
+
+def plan_growth() -> Iterator[list[Any]]:
+    request = FLEET_PLANS.request.model_validate(FLEET_PLANS.example)
+    for positions in (250, 2_500, 25_000, 250_000):
+        history = simulate_fleet(Weibull(1.4, 500), positions, 0, 1500, seed=4)
+
+        def plan(history: Any = history) -> None:
+            FLEET_PLANS.compute(request, Context(history))
+
+        seconds, _ = best_time(plan, 2)
+        tracemalloc.start()
+        plan()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield [f"{len(history):,}", seconds, round(peak / 1e6)]
+
+
+if __name__ == "__main__":
+    print_table(["Work", "Peer", "maintplan, s", "Peer, s", "Times faster", "Answers"], beside_peers())
+    print_table(["Renewal demand", "1,000 units, s", "100,000 units, s", "Ratio"], renewal_growth())
+    print_table(["Records in a fleet plan", "Time, s", "Peak memory, MB"], plan_growth())
