@@ -37,7 +37,7 @@ def values_of(svg, places):
         svg.xpath(f"//text[@text-anchor='{anchor}'][@fill='#52606d']") for anchor in ("middle", "end")
     )
     x_fit = np.polyfit([float(label.get("x")) for label in x_labels], [read(label.text) for label in x_labels], 1)
-    heights = [corners(line)[0, 1] for line in svg.xpath("//path[@stroke='#e4e9ee']")]
+    heights = corners(svg.xpath("//path[@stroke='#e4e9ee']")[0])[::2, 1]
     y_fit = np.polyfit(heights, [read(label.text) for label in y_labels], 1)
     return np.column_stack([np.polyval(x_fit, places[:, 0]), np.polyval(y_fit, places[:, 1])])
 
@@ -53,6 +53,12 @@ def test_a_bar_reaches_from_its_base_and_a_percent_axis_reads_shares():
     svg = drawn(Axis("Period"), Axis("Share", "percent"), Bars("", [3], [0.4], RED, 2, base=[0.1]))
     seen = values_of(svg, corners(svg.xpath(f"//path[@fill='{RED}']")[0]))
     assert seen == pytest.approx(np.array([[2, 0.1], [2, 0.5], [4, 0.5], [4, 0.1]]), abs=1e-3)
+
+
+def test_a_point_on_a_log_axis_stands_over_its_label():
+    svg = drawn(Axis("Age", "log"), Axis("Units"), Line("", [2, 100, 7000], [1, 3, 2], RED))
+    (label,) = svg.xpath("//text[.='100']")
+    assert corners(svg.xpath(f"//path[@stroke='{RED}']")[0])[1, 0] == pytest.approx(float(label.get("x")), abs=0.02)
 
 
 def test_a_step_holds_until_the_next_x():

@@ -1,6 +1,5 @@
-"""A page as a response, with the headers that keep users' text from acting; and the check on a form's origin."""
+"""A page as a response, with the headers that keep users' text from acting."""
 
-from fastapi import HTTPException, Request
 from fastapi.responses import HTMLResponse
 
 from maintplan.reports.templating import POLICY
@@ -16,20 +15,3 @@ def page_response(page: str, status: int = 200, policy: str = POLICY) -> HTMLRes
         "Cache-Control": "private, no-cache",
     }
     return HTMLResponse(page, status, headers)
-
-
-def require_same_origin(request: Request) -> None:
-    """Refuse a form that a page of another site made the browser send.
-
-    Browsers say where a post comes from in Sec-Fetch-Site, which holds behind a proxy too, or over plain HTTP in
-    Origin. A request with neither is a program's, and carries nobody's cookie unawares.
-    """
-    site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
-    if site is not None:
-        is_ours = site in ("same-origin", "none")
-    else:
-        is_ours = origin is None or origin.lower().partition("://")[2] == request.headers.get("host", "").lower()
-    if not is_ours:
-        raise HTTPException(
-            403, "This form was sent from another site. Open this service's own page and send it again."
-        )

@@ -15,17 +15,20 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.transforms import IdentityTransform
 
 from maintplan.domain.arrays import Floats, Ints
 from maintplan.reports.charts import INK, Band, Bars, Chart, Layer, Line, Points, Rule, Values
 from maintplan.reports.formats import printable
-from maintplan.reports.ticks import LETTER_WIDTH, axis_range, fitting_ticks
+from maintplan.reports.ticks import LETTER_WIDTH, axis_range, fitting_ticks, share_along
 
 # Widths in points. Half a row also fills a phone's screen, with text that is still legible.
 HALF_ROW, WHOLE_ROW = 400, 830
 MAX_POINTS = 600
 LARGEST_DRAWN = 1e300
-MUTED, GRID = "#52606d", "#e4e9ee"
+MUTED, EDGE, GRID = "#52606d", "#9aa5b1", "#e4e9ee"
+# Figures have 72 dots an inch, so a dot is a point.
+IN_POINTS = IdentityTransform()
 SVG = "{http://www.w3.org/2000/svg}"
 XLINK = "{http://www.w3.org/1999/xlink}href"
 SETTINGS = {
@@ -35,15 +38,6 @@ SETTINGS = {
     # A name with two dollar signs is no formula.
     "text.parse_math": False,
     "text.usetex": False,
-    "axes.edgecolor": "#9aa5b1",
-    "axes.axisbelow": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.spines.left": False,
-    "ytick.left": False,
-    "xtick.color": "#9aa5b1",
-    "xtick.labelcolor": MUTED,
-    "ytick.labelcolor": MUTED,
     "lines.scale_dashes": False,
 }
 
@@ -67,24 +61,39 @@ def draw(chart: Chart, width: int, name: str) -> Markup:
 
 
 def _frame(figure: Figure, chart: Chart, width: int) -> Axes:
+    """Ticks are drawn as plain text and lines: matplotlib's own cost more than all the rest of a chart."""
     xs, ys = _extents(chart)
     x_range, y_range = axis_range(chart.x, xs, 0.02), axis_range(chart.y, ys, 0.06)
-    top, bottom, right = 28, 42, 14
-    y_ticks = fitting_ticks(chart.y, *y_range, chart.height - top - bottom, is_upright=True)
+    top, bottom, right = chart.height - 28, 42, width - 14
+    y_ticks = fitting_ticks(chart.y, *y_range, top - bottom, is_upright=True)
     left = 8 + LETTER_WIDTH * max([3, *(len(label) for _, label in y_ticks)])
-    x_ticks = fitting_ticks(chart.x, *x_range, width - left - right, is_upright=False)
-    inner_width, inner_height = 1 - (left + right) / width, 1 - (top + bottom) / chart.height
-    axes = figure.add_axes((left / width, bottom / chart.height, inner_width, inner_height), facecolor="none")
-    for side, axis, ticks in ((axes.xaxis, chart.x, x_ticks), (axes.yaxis, chart.y, y_ticks)):
-        if axis.scale == "log":
-            (axes.set_xscale if side is axes.xaxis else axes.set_yscale)("log")
-            side.set_ticks([], minor=True)
-        side.set_ticks([at for at, _ in ticks], [printable(label) for _, label in ticks])
+    x_ticks = fitting_ticks(chart.x, *x_range, right - left, is_upright=False)
+    axes = figure.add_axes((left / width, bottom / chart.height, (right - left) / width, (top - bottom) / chart.height))
+    axes.set_axis_off()
+    if chart.x.scale == "log":
+        axes.set_xscale("log")
+    if chart.y.scale == "log":
+        axes.set_yscale("log")
     axes.set(xlim=x_range, ylim=y_range, autoscale_on=False)
-    axes.grid(axis="y", color=GRID)
+
+    def write(x: float, y: float, text: str, color: str, align: str) -> None:
+        figure.text(x, y, printable(text), color=color, ha=align, transform=IN_POINTS)
+
+    def rule(ends: list[tuple[float, float, float, float]], color: str) -> None:
+        path = Path(np.reshape(ends, (-1, 2)), [Path.MOVETO, Path.LINETO] * len(ends))
+        figure.add_artist(PathPatch(path, fill=False, color=color, lw=0.8, transform=IN_POINTS, zorder=-1))
+
+    across = [left + (right - left) * share_along(chart.x, *x_range, at) for at, _ in x_ticks]
+    up = [bottom + (top - bottom) * share_along(chart.y, *y_range, at) for at, _ in y_ticks]
+    rule([(left, y, right, y) for y in up], GRID)
+    rule([(left, bottom, right, bottom), *((x, bottom, x, bottom - 3.5) for x in across)], EDGE)
+    for x, (_, label) in zip(across, x_ticks, strict=True):
+        write(x, bottom - 16, label, MUTED, "center")
+    for y, (_, label) in zip(up, y_ticks, strict=True):
+        write(left - 6, y - 4, label, MUTED, "right")
     # Both labels lie level, so nobody has to turn their head.
-    figure.text(1 / width, 1 - 13 / chart.height, printable(chart.y.label), color=INK)
-    figure.text(left / width + inner_width / 2, 5 / chart.height, printable(chart.x.label), color=INK, ha="center")
+    write(1, chart.height - 13, chart.y.label, INK, "left")
+    write((left + right) / 2, 5, chart.x.label, INK, "center")
     return axes
 
 

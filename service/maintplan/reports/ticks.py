@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC
+from functools import partial
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -42,13 +43,16 @@ def _range(
     return first - reach * (low is None and first != 0), last + reach * (high is None)
 
 
+def share_along(axis: Axis, low: float, high: float, value: float) -> float:
+    """How far from the low end to the high one a value lies."""
+    if axis.scale == "log":
+        return (math.log(value) - math.log(low)) / (math.log(high) - math.log(low))
+    return (value - low) / (high - low)
+
+
 def fitting_ticks(axis: Axis, low: float, high: float, length: float, is_upright: bool) -> Ticks:
     """As many ticks as have room along `length` points."""
-
-    def share(value: float) -> float:
-        if axis.scale == "log":
-            return (math.log(value) - math.log(low)) / (math.log(high) - math.log(low))
-        return (value - low) / (high - low)
+    share = partial(share_along, axis, low, high)
 
     def have_room(first: tuple[float, str], second: tuple[float, str]) -> bool:
         needed = LINE_HEIGHT if is_upright else (len(first[1]) + len(second[1])) / 2 * LETTER_WIDTH + 10
