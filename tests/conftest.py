@@ -1,11 +1,14 @@
 """One embedded Postgres and one running service for each test process."""
 
+from datetime import UTC, datetime
 from uuid import uuid4
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 
+from maintplan.cli.demo import demo_records
+from maintplan.planning.kinds import DEMO_FLEET
 from maintplan.storage.database import make_engine
 from maintplan.storage.embedded import embedded_server
 from maintplan.storage.migrate import migrate
@@ -50,3 +53,12 @@ def service(new_database):
 @pytest.fixture(scope="session")
 def client(service):
     return service.client
+
+
+@pytest.fixture(scope="session")
+def demo_fleet(client):
+    """The code of the synthetic fleet that examples use. Tests only read it."""
+    client.put(f"/v1/fleets/{DEMO_FLEET}", json={}).raise_for_status()
+    records = demo_records(datetime.now(UTC).date())
+    client.post(f"/v1/fleets/{DEMO_FLEET}/records", json={"records": records}).raise_for_status()
+    return DEMO_FLEET

@@ -203,7 +203,7 @@ def _stock_request(
     return StockPlanRequest(
         demand=[
             PeriodDemand(mean=mean, std=math.sqrt(variance) if mean else 0)
-            for mean, variance in zip(means, forecast.moments.variance, strict=True)
+            for mean, variance in zip(means, forecast.independent_variances(request.lead_periods + 1), strict=True)
         ],
         costs=StockPlanCosts(
             shortage=None if costs.downtime_per_day is None else costs.downtime_per_day * days,

@@ -96,6 +96,8 @@ class StockPeriod(Model):
     """Counted from 1."""
     demand: float
     """Expected demand, in units."""
+    demand_std: float
+    """Its standard deviation, in units."""
     reorder_point: float | None
     """Order when stock on hand and on order, less what is owed, is at or below this many units. Null: no order."""
     order_up_to: float | None
@@ -179,7 +181,7 @@ def plan_stock(request: StockPlanRequest, context: Context) -> StockPlanResult:
         cost_parts=StockCostParts(**{name: getattr(policy, name) for name in StockCostParts.model_fields}),
         lead_time=request.lead_time,
         periods=[
-            StockPeriod(period=index + 1, demand=law.mean, **asdict(plan))
+            StockPeriod(period=index + 1, demand=law.mean, demand_std=law.variance**0.5, **asdict(plan))
             for index, (law, plan) in enumerate(zip(laws, policy.periods, strict=True))
         ],
         cost_curve=[StockCostPoint(stock=stock, expected_cost=cost) for stock, cost in policy.cost_curve],

@@ -40,6 +40,14 @@ class Forecast:
     def total(self) -> CountLaw:
         return CountLaw(float(self.moments.mean.sum()), float(self.moments.cumulative_variance[-1]))
 
+    def independent_variances(self, window: int) -> Floats:
+        """Variances for a model that adds them up, raised so that the first `window` periods sum to their true one.
+
+        An error in a fitted lifetime moves every period the same way, and safety stock must cover that too.
+        """
+        summed = self.moments.variance[:window].sum()
+        return self.moments.variance * (max(self.moments.cumulative_variance[window - 1] / summed, 1) if summed else 1)
+
 
 def forecast_demand(
     lifetime: Lifetime, profile: AgeProfile, horizon: Horizon, dead_on_installation: float = 0.0

@@ -1,0 +1,81 @@
+"""`maintplan demo`: a synthetic fleet of submersible pumps, and a run of every kind."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Engine
+
+from maintplan.cli.terminal import describe_plan, say
+from maintplan.domain.lifetime.families import Weibull
+from maintplan.domain.synthetic import Workshop, simulate_fleet
+from maintplan.jobs.submit import submit_run
+from maintplan.planning.fleet_plans import FLEET_PLANS
+from maintplan.planning.kinds import DEMO_FLEET, RunKind
+from maintplan.planning.registry import run_kinds
+from maintplan.storage.fleets import FleetSettings, put_fleet
+from maintplan.storage.record_models import RecordInput
+from maintplan.storage.record_writes import upsert_records
+from maintplan.storage.runs import get_run
+
+HISTORY_DAYS = 5 * 365
+WELLS_A_PAD = 100
+# Each pad's sand in mg/l, and its pumps' lives in days: more sand wears them sooner.
+PADS = {"A": (80, Weibull(1.6, 700)), "B": (200, Weibull(1.6, 600)), "C": (400, Weibull(1.6, 480))}
+WORKSHOP = Workshop(replacement_days=2, waiting_days=6, repair_days=12, scrap_share=0.3, removal_rate=1 / 9000)
+DAYS_A_START = 20
+
+
+def demo_records(today: date) -> list[dict[str, Any]]:
+    """The same spells on every day, moved so that they end at the start of `today`."""
+    midnight, rng, records = datetime.combine(today, time()), np.random.default_rng(0), []
+
+    def moment(days: float) -> str | None:
+        return None if np.isnan(days) else (midnight + timedelta(minutes=round(days * 1440))).isoformat()
+
+    for seed, (pad, (sand, lifetime)) in enumerate(PADS.items(), start=1):
+        spells = simulate_fleet(lifetime, WELLS_A_PAD, -HISTORY_DAYS, 0, seed, WORKSHOP, commissioning_days=180)
+        starts = rng.poisson((np.nan_to_num(spells.stopped) - spells.installed) / DAYS_A_START) + 1
+        sand_by_well = sand * rng.uniform(0.7, 1.3, WELLS_A_PAD + 1)
+        outcomes = np.where(spells.running, "running", np.where(spells.failed, "failed", "removed"))
+        records += [
+            {
+                "external_id": f"{pad}{row + 1}",
+                "equipment_id": f"ESP-{pad}{spells.unit[row]:03}",
+                "position": f"Well {pad}{spells.position[row]:03}",
+                "installed_at": moment(spells.installed[row]),
+                "stopped_at": moment(spells.stopped[row]),
+                "outcome": str(outcomes[row]),
+                "cycles": int(starts[row]),
+                "repair_started_at": moment(spells.repair_started[row]),
+                "repaired_at": moment(spells.repaired[row]),
+                "attributes": {"sand_mg_l": round(sand_by_well[spells.position[row]])},
+            }
+            for row in range(len(spells))
+        ]
+    return records
+
+
+def load_demo_fleet(engine: Engine) -> int:
+    """Store the fleet, or move it up to today. Gives its number of records."""
+    records = [RecordInput.model_validate(record) for record in demo_records(datetime.now(UTC).date())]
+    put_fleet(engine, DEMO_FLEET, FleetSettings(name="Synthetic submersible pumps"))
+    upsert_records(engine, DEMO_FLEET, records)
+    return len(records)
+
+
+def show_demo(engine: Engine, address: str) -> None:
+    def run_example(kind: RunKind) -> dict[str, Any]:
+        run_id = submit_run(engine, kind, kind.request.model_validate(kind.example), compute_here=True)
+        with engine.connect() as connection:
+            return get_run(connection, run_id).to_dict()
+
+    records = load_demo_fleet(engine)
+    say(f"Fleet {DEMO_FLEET}: {records:,} synthetic records of pumps in {len(PADS) * WELLS_A_PAD} wells.\n")
+    others = [run_example(kind) for kind in run_kinds().values() if kind is not FLEET_PLANS]
+    plan = run_example(FLEET_PLANS)
+    say(describe_plan(plan))
+    say(f"The plan's report:  {address}/v1/runs/{plan['id']}/report")
+    say(f"{len(others)} more reports:     {address}/")
+    say(f"The API:            {address}/docs")
+    say("Serving until Ctrl-C.")
