@@ -1,0 +1,1 @@
+"""Repair capacity: the published model of stations and supply, and the exact spare pool."""
