@@ -19,6 +19,7 @@ CutFunction = Callable[[Floats], Floats | tuple[Floats, Floats]]
 TOLERANCE = 1e-7
 ROUNDING = 1e-14
 MAX_ROUNDS = 12
+MAX_NODES = 20_000
 MAX_FIRST_PANELS = 128
 SPLIT = 4
 
@@ -32,6 +33,10 @@ class FuzzyTable:
     high: Floats
     centroid: float
     converged: bool = True
+
+    def first(self, count: int) -> "FuzzyTable":
+        """The same number at only the first `count` of its levels."""
+        return FuzzyTable(self.levels[:count], self.low[:count], self.high[:count], self.centroid, self.converged)
 
 
 def alpha_quadrature(kinks: Sequence[float] = (), order: int = 16) -> tuple[Floats, Floats]:
@@ -66,13 +71,15 @@ def nested(ends: Floats, levels: Sequence[float]) -> Floats:
     return result
 
 
-def tabulate(cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = ()) -> FuzzyTable:
+def tabulate(
+    cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = (), max_nodes: int = MAX_NODES
+) -> FuzzyTable:
     """One derived number, as `tabulate_many` gives several."""
-    return tabulate_many(cuts_at, levels, kinks)[0]
+    return tabulate_many(cuts_at, levels, kinks, max_nodes)[0]
 
 
 def tabulate_many(
-    cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = (), max_nodes: int = 20_000
+    cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = (), max_nodes: int = MAX_NODES
 ) -> list[FuzzyTable]:
     """Derived numbers at `levels`, with centroids to 1e-6.
 
