@@ -27,6 +27,11 @@ def test_the_masses_have_the_mean_and_variance_asked_for(mean, dispersion):
     assert variance == pytest.approx(max(law.variance, law.least_variance), rel=1e-6, abs=1e-9)
 
 
+def test_firm_units_move_the_law_up():
+    masses = CountLaw(34.5, 4.5, firm=30).masses()
+    assert masses.probabilities == pytest.approx(stats.poisson(4.5, loc=30).pmf(masses.values), abs=1e-12)
+
+
 def test_known_demand_has_an_interval_of_one_number():
     assert CountLaw(12, 0).interval(0.99) == (12, 12)
     assert CountLaw(0, 0).interval(0.99) == (0, 0)

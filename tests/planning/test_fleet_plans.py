@@ -35,11 +35,24 @@ def joined(first, second):
 
 
 def test_a_steady_fleet_is_forecast_at_its_renewal_rate():
-    result, warnings = plan(WEARING)
+    result, _ = plan(WEARING)
     assert result.demand.total.mean == pytest.approx(120 * 360 / Weibull(2, 400).mean(), rel=0.06)
     assert result.summary.startswith(f"Order {result.order_now} units now.")
-    assert result.backtest.coverage >= 2 / 3
-    assert "backtest_intervals_miss" not in warnings
+
+
+def test_steady_fleets_pass_their_backtest_as_often_as_they_should():
+    plans = [plan(simulate_fleet(Weibull(2, 400), 120, START, START + 1500, seed))[0] for seed in range(60)]
+    assert np.mean([result.backtest.coverage for result in plans]) == pytest.approx(0.9, abs=0.05)
+    assert sum("Take care" in result.summary for result in plans) <= 3
+
+
+def test_one_wave_of_failures_is_enough_for_a_warning():
+    hit = (WEARING.installed < START + 1400) & WEARING.running
+    history = replace(WEARING, stopped=np.where(hit, START + 1499, WEARING.stopped), failed=WEARING.failed | hit)
+    result, warnings = plan(history.known_at(START + 1500), confidence=0.99, periods=1)
+    assert [origin.covered for origin in result.backtest.origins] == [True] * 7 + [False]
+    assert "backtest_intervals_miss" in warnings
+    assert "Take care" in result.summary
 
 
 def test_the_stock_is_what_a_stock_plan_of_that_demand_gives():

@@ -49,11 +49,13 @@ class CountLaw:
 
     A smaller variance gives a mixture of the binomials of k and k + 1 trials that has exactly that mean and
     variance (Adan, van Eenige and Resing 1995). Whole numbers cannot vary less than `least_variance`; at or
-    below it the law takes the two numbers next to the mean.
+    below it the law takes the two numbers next to the mean. `firm` units of the mean are certain, and the law
+    is that of the rest, moved up by them.
     """
 
     mean: float
     variance: float
+    firm: int = 0
 
     @property
     def least_variance(self) -> float:
@@ -63,6 +65,9 @@ class CountLaw:
     def cdf(self, count: Floats | int) -> Floats:
         """P(X ≤ count), for whole counts of at least 0."""
         mean, variance = self.mean, self.variance
+        if self.firm:
+            rest = CountLaw(mean - self.firm, variance).cdf(np.maximum(count - self.firm, 0.0))
+            return np.where(count < self.firm, 0.0, rest)
         if mean == 0 or variance <= self.least_variance:
             return np.clip(count + 1.0 - mean, 0, 1)
         if abs(variance - mean) <= 1e-8 * mean:

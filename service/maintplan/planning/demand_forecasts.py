@@ -82,6 +82,8 @@ class DemandForecastRequest(FleetRequest):
 def check_horizon(period_length: float, periods: int, installations: list[Installation], in_days: bool) -> None:
     if (last := max((planned.period for planned in installations), default=0)) > periods:
         raise ValueError(f"an installation is in period {last}, but there are only {periods} periods")
+    if sum(planned.count for planned in installations) > 10**9:
+        raise ValueError("at most 1,000,000,000 positions may be added in all")
     if in_days and period_length * periods > MAX_FLEET_HORIZON_DAYS:
         raise ValueError("a fleet's horizon may be at most 100 years: give fewer or shorter periods, in days")
 

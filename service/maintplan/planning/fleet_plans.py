@@ -4,6 +4,7 @@ import math
 from datetime import datetime
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from maintplan.domain.demand.forecast import Forecast, Horizon, forecast_fitted_demand
@@ -199,11 +200,12 @@ def _stock_request(
             f"{rounded(request.lead_periods * days)}, a whole number of periods, which errs toward more stock. "
             "A period_days that divides it avoids that.",
         )
-    means = forecast.moments.mean + (0 if horizon.installations is None else horizon.installations)
+    planned = np.zeros(horizon.periods) if horizon.installations is None else horizon.installations
+    means, variances = forecast.moments.mean + planned, forecast.independent_variances(request.lead_periods + 1)
     return StockPlanRequest(
         demand=[
-            PeriodDemand(mean=mean, std=math.sqrt(variance) if mean else 0)
-            for mean, variance in zip(means, forecast.independent_variances(request.lead_periods + 1), strict=True)
+            PeriodDemand(mean=mean, std=math.sqrt(variance) if mean > firm else 0, firm=int(firm))
+            for mean, variance, firm in zip(means, variances, planned, strict=True)
         ],
         costs=StockPlanCosts(
             shortage=None if costs.downtime_per_day is None else costs.downtime_per_day * days,
@@ -220,8 +222,8 @@ def _stock_request(
 
 def _caution(backtest: Backtest | None) -> str:
     """A summary is often all that is read, so intervals that failed their own test are flagged in it."""
-    if backtest is not None and any(notice.code == "backtest_intervals_miss" for notice in backtest.notices):
-        return " Take care: past forecasts for this fleet often missed their range."
+    if backtest is not None and backtest.misses_beyond_chance:
+        return " Take care: past forecasts for this fleet missed their range by more than chance explains."
     return ""
 
 

@@ -26,9 +26,19 @@ class PeriodDemand(Model):
     """Expected demand, in units."""
     std: NonNegative | None = None
     """Its standard deviation, in units. By default Poisson's, the root of the mean; 0 for known demand."""
+    firm: Units = 0
+    """Units of the mean that are certain, such as those for new positions. Only the rest varies."""
+
+    @model_validator(mode="after")
+    def _can_vary_so(self) -> Self:
+        if self.firm > self.mean:
+            raise ValueError("firm is a part of the mean, so it cannot be larger: add it to the mean")
+        if self.std and self.mean == self.firm:
+            raise ValueError("demand with a mean of 0, or all firm, cannot vary: give std 0")
+        return self
 
     def law(self) -> CountLaw:
-        return CountLaw(self.mean, self.mean if self.std is None else self.std**2)
+        return CountLaw(self.mean, self.mean - self.firm if self.std is None else self.std**2, self.firm)
 
 
 class StockPlanCosts(Model):
@@ -76,8 +86,6 @@ class StockPlanRequest(Model):
             raise ValueError("critical_ratio has no lead time, orders under way or units owed: use method dynamic")
         if self.method == "dynamic" and self.opening_stock % 1:
             raise ValueError("opening_stock must be a whole number of units for method dynamic")
-        if varying := [index + 1 for index, period in enumerate(self.demand) if period.std and not period.mean]:
-            raise ValueError(f"demand in period {varying[0]} has mean 0, so it cannot vary: give std 0")
         check_deliveries(len(self.demand), self.lead_time, self.on_order)
         return self
 

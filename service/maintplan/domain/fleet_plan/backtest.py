@@ -18,8 +18,10 @@ from maintplan.domain.lifetime.sample import LifeSample
 LEAST_FAILURES = 5
 LEAST_ORIGINS, USUAL_ORIGINS, MOST_ORIGINS = 3, 6, 8
 BASELINE_DAYS = 365.0
-# Intervals are said to miss when right ones would miss so often in fewer than this share of backtests.
-MISS_SIGNIFICANCE = 0.2
+# The share of backtests in which right intervals would miss so often: below these it is noted, and then distrusted.
+UNUSUAL, BEYOND_CHANCE = 0.2, 0.05
+# One miss of so wide an interval is beyond chance by itself.
+WIDEST_CONFIDENCE = 0.999
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Trial:
     high: int
     baseline: float
     actual: int
+    is_far_off: bool
 
     @property
     def covered(self) -> bool:
@@ -63,6 +66,18 @@ class Backtest:
         return float(np.mean([trial.covered for trial in self.trials]))
 
     @property
+    def misses(self) -> int:
+        return sum(not trial.covered for trial in self.trials)
+
+    @property
+    def misses_beyond_chance(self) -> bool:
+        return self._chance_of_misses < BEYOND_CHANCE or any(trial.is_far_off for trial in self.trials)
+
+    @property
+    def _chance_of_misses(self) -> float:
+        return float(special.bdtrc(self.misses - 1, len(self.trials), 1 - self.confidence)) if self.misses else 1.0
+
+    @property
     def notices(self) -> list[Notice]:
         notices, count = [], len(self.trials)
         if self.error > self.baseline_error:
@@ -72,11 +87,15 @@ class Backtest:
                 "a large one means that age alone does not explain this fleet's failures."
             )
             notices.append(Notice("backtest_loses_to_baseline", message))
-        misses = sum(not trial.covered for trial in self.trials)
-        if misses and special.bdtrc(misses - 1, count, 1 - self.confidence) < MISS_SIGNIFICANCE:
-            message = (
-                f"What happened fell outside the {self.confidence:.0%} interval in {misses} of {count} past forecasts. "
+        if self.misses_beyond_chance or self._chance_of_misses < UNUSUAL:
+            verdict = (
                 "The fleet is less steady than the model assumes: allow for more than the intervals show."
+                if self.misses_beyond_chance
+                else f"That can be chance: right intervals miss so often in {self._chance_of_misses:.0%} of such tests."
+            )
+            message = (
+                f"What happened fell outside the {self.confidence:.0%} interval in {self.misses} of {count} past "
+                f"forecasts. {verdict}"
             )
             notices.append(Notice("backtest_intervals_miss", message))
         return notices
@@ -118,10 +137,10 @@ def run_backtest(
         in_window = counted & (history.stopped > origin) & (history.stopped <= end)
         actual = int(np.isin(positions[in_window], positions[filled]).sum())
         baseline = _recent_rate(history, counted, origin, max(days, BASELINE_DAYS)) * filled.sum() * days
-        family = ranking.best.lifetime.family
-        trials.append(
-            Trial(origin, int(filled.sum()), family, total.mean, *total.interval(confidence), baseline, actual)
-        )
+        family, (low, high) = ranking.best.lifetime.family, total.interval(confidence)
+        least, most = total.interval(WIDEST_CONFIDENCE)
+        is_far_off = not least <= actual <= most
+        trials.append(Trial(origin, int(filled.sum()), family, total.mean, low, high, baseline, actual, is_far_off))
     return Backtest(trials, days, confidence) if len(trials) >= LEAST_ORIGINS else None
 
 
