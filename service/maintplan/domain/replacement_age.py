@@ -112,7 +112,7 @@ class _ServiceTime:
     def upward_crossings(self, level: float) -> list[float]:
         """The log ages at which g rises through `level`."""
         above = self._slope_term(self.edges, self.totals) >= level
-        return [self._narrow(panel, level) for panel in np.flatnonzero(~above[:-1] & above[1:])]
+        return [self._narrow(panel, level) for panel in np.flatnonzero(~above[:-1] & above[1:]).tolist()]
 
     def _narrow(self, panel: int, level: float) -> float:
         low, high = self.edges[panel : panel + 2]

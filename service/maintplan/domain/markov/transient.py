@@ -1,0 +1,90 @@
+"""Where units are after a time: P(t) = Pᵗ for a discrete chain, and exp(Q·t) for a continuous one.
+
+P(t) is a product of the matrices P(h), P(2h), P(4h), …, each the square of the last, so the work grows with log t.
+For rates, h is short and P(h) comes from uniformisation, with q the greatest rate of leaving a state:
+
+    P(h) = Σₖ e^(−qh)·(qh)ᵏ/k! · Jᵏ,    J = I + Q/q
+
+Nothing is subtracted, and each square is scaled back to rows of sum 1. A rare transition so keeps its relative
+accuracy beside a fast one, and errors grow with the number of squarings, not with t.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from maintplan.domain.arrays import Floats
+from maintplan.domain.markov.chain import Chain
+
+# With q·h ≤ 1/16 the first term left out is below 1e-23.
+_JUMPS_A_STEP = 1 / 16
+_TERMS = np.arange(12)
+_LEAST_PACE = 1e-100
+
+
+class Transient:
+    """Rows are distributions over the states. `step` is h."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.is_discrete = chain.is_discrete
+        if chain.is_discrete:
+            self.step, self._squares = 1.0, [chain.matrix]
+            return
+        identity = np.eye(len(chain.states))
+        self._pace = max(float(-chain.matrix.min()), _LEAST_PACE)
+        self._jump = identity + chain.matrix / self._pace
+        # A power of two, so that a time splits into steps with no rounding.
+        self.step = 2.0 ** math.floor(math.log2(_JUMPS_A_STEP / self._pace))
+        self._squares = [_normalised(self._within_step(identity, self.step))]
+
+    def doubled(self, times: int) -> Floats:
+        """P(h·2^times)."""
+        while len(self._squares) <= times:
+            self._squares.append(_normalised(self._squares[-1] @ self._squares[-1]))
+        return self._squares[times]
+
+    def advance(self, rows: Floats, time: float) -> Floats:
+        """rows·P(time)."""
+        steps, rest = divmod(time, self.step)
+        if rest:
+            rows = self._within_step(rows, rest)
+        for level, bit in enumerate(_bits(steps)):
+            if bit:
+                rows = rows @ self.doubled(level)
+        return _normalised(rows)
+
+    def time_spent(self, start: Floats, time: float) -> Floats:
+        """The mean time in each state up to `time`: ∫ start·P. A step counts for the state that it begins in."""
+        steps, rest = divmod(time, self.step)
+        total, block = np.zeros_like(start), start
+        if not self.is_discrete:
+            total, block = (
+                self._series(start, special.gammainc(_TERMS + 1, self._pace * span) / self._pace)
+                for span in (rest, self.step)
+            )
+        for level, bit in enumerate(_bits(steps)):
+            if bit:
+                total = block + total @ self.doubled(level)
+            block = block + block @ self.doubled(level)
+        return total
+
+    def _within_step(self, rows: Floats, time: float) -> Floats:
+        mean = self._pace * time
+        return self._series(rows, math.exp(-mean) * mean**_TERMS / special.factorial(_TERMS))
+
+    def _series(self, rows: Floats, weights: Floats) -> Floats:
+        total = weights[0] * rows
+        for weight in weights[1:]:
+            rows = rows @ self._jump
+            total = total + weight * rows
+        return total
+
+
+def _bits(whole: float) -> list[int]:
+    number = int(whole)
+    return [number >> level & 1 for level in range(number.bit_length())]
+
+
+def _normalised(rows: Floats) -> Floats:
+    return rows / rows.sum(axis=-1, keepdims=True)
