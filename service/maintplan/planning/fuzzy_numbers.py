@@ -5,6 +5,7 @@ A request takes `FuzzyInput` (or `NonNegativeFuzzy`, `PositiveFuzzy`) and `level
 """
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -23,7 +24,7 @@ from maintplan.domain.errors import InvalidInputError
 from maintplan.domain.fuzzy import numbers
 from maintplan.domain.fuzzy.numbers import FuzzyNumber
 from maintplan.domain.fuzzy.quadrature import FuzzyTable
-from maintplan.planning.fields import MAX_MAGNITUDE, Model, NonNegative
+from maintplan.planning.fields import MAX_MAGNITUDE, Model, NonNegative, RunWarning
 
 MAX_LEVELS = 1001
 DEFAULT_LEVELS = tuple(step / 10 for step in range(11))
@@ -145,6 +146,13 @@ class FuzzyResult(Model):
         rows = zip(table.levels, table.low.tolist(), table.high.tolist(), strict=True)
         cuts = [{"alpha": alpha, "low": low, "high": high} for alpha, low, high in rows]
         return cls.model_validate({"shape": "cuts", "cuts": cuts, "centroid": table.centroid})
+
+
+def centroid_warnings(tables: Iterable[FuzzyTable | None]) -> list[RunWarning]:
+    if all(table is None or table.converged for table in tables):
+        return []
+    message = "Some cuts change so sharply with alpha that a centroid may be off by more than 1e-6."
+    return [RunWarning(code="centroid_unconfirmed", message=message)]
 
 
 def to_fuzzy(value: float | FuzzyShape) -> FuzzyNumber:

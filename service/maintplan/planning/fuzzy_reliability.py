@@ -30,6 +30,7 @@ from maintplan.planning.fuzzy_numbers import (
     Levels,
     PositiveFuzzy,
     Real,
+    centroid_warnings,
     to_fuzzy,
 )
 from maintplan.planning.kinds import Context, RunKind
@@ -256,8 +257,8 @@ def _check_curves(curves: FuzzyCurves, times: Floats, context: Context) -> None:
             f"The hazard is infinite, or too large for a number, at {counted(len(unbounded), 'time')} (the first is "
             f"{rounded(unbounded[0])}), and is null there. A shape below 1 makes it infinite at age 0.",
         )
-    if not all(table.converged for table in (*curves.reliability, *curves.hazard, curves.mean_life) if table):
-        context.warn("centroid_unconfirmed", "Some cuts change so sharply that a centroid may be off by over 1e-6.")
+    for warning in centroid_warnings([*curves.reliability, *curves.hazard, curves.mean_life]):
+        context.warn(warning.code, warning.message)
 
 
 def _summary(curves: FuzzyCurves, times: Floats, bins: list[FittedBin], unit: str) -> str:

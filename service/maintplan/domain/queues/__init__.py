@@ -1,0 +1,1 @@
+"""Birth–death queues: their steady state at plain and at fuzzy rates."""
