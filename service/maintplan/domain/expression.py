@@ -95,6 +95,25 @@ class Expression:
                 values.append(float(variables[step.name]) if step.name else step.value)
         return values[-1]
 
+    def with_values(self, variables: Mapping[str, float]) -> "Expression":
+        """The expression with these variables fixed at plain numbers, and what is then constant folded."""
+        builder, place = _Builder(self.field), list[int]()
+        for step in self.steps:
+            if step.name in variables:
+                step = Step("number", value=float(variables[step.name]), position=step.position)
+            place.append(builder.add(step._replace(operands=tuple(place[index] for index in step.operands))))
+        return Expression(tuple(builder.steps), self.field).part(place[-1])
+
+    def part(self, last: int) -> "Expression":
+        """The expression whose result is that of step `last`."""
+        needed = {last}
+        for index in range(last, -1, -1):
+            if index in needed:
+                needed.update(self.steps[index].operands)
+        place = {old: new for new, old in enumerate(sorted(needed))}
+        kept = (self.steps[old] for old in place)
+        return Expression(tuple(s._replace(operands=tuple(place[i] for i in s.operands)) for s in kept), self.field)
+
 
 def parse(text: str, names: Collection[str], field: str | None = None) -> Expression:
     """Read an expression in the variables `names`. Errors name `field` as their place in the request."""
@@ -118,6 +137,28 @@ def _apply(step: Step, operands: list[float], field: str | None) -> float:
     if not math.isfinite(value):
         raise ExpressionError("the result is too large for a floating-point number", step.position, field)
     return value
+
+
+class _Builder:
+    """Steps as they are added: one for equal parts, and a number for a constant part."""
+
+    def __init__(self, field: str | None) -> None:
+        self.field = field
+        self.steps: list[Step] = []
+        self.known: dict[Step, int] = {}
+
+    def add(self, step: Step) -> int:
+        inputs = [self.steps[index] for index in step.operands]
+        if step.operation == "^" and abs(inputs[1].value) > MAX_EXPONENT:
+            cause = f"a power may be at most {MAX_EXPONENT:,} in size, but is {inputs[1].value:g}"
+            raise ExpressionError(cause, step.position, self.field)
+        if inputs and all(operand.operation == "number" for operand in inputs):
+            value = _apply(step, [operand.value for operand in inputs], self.field)
+            step = Step("number", value=value, position=step.position)
+        index = self.known.setdefault(step._replace(position=0), len(self.steps))
+        if index == len(self.steps):
+            self.steps.append(step)
+        return index
 
 
 class _Token(NamedTuple):
@@ -168,21 +209,15 @@ class _Parser:
         self.names, self.field = names, field
         self.tokens = _tokens(text, field)
         self.next = next(self.tokens)
-        self.steps: list[Step] = []
-        self.known: dict[Step, int] = {}
+        self.builder = _Builder(field)
         self.used: set[str] = set()
         self.depth = 0
 
     def expression(self) -> Expression:
-        needed = {self.sum()}
+        last = self.sum()
         self.expect("end", "an operator")
         # Folding leaves behind the numbers that it used.
-        for index in reversed(range(len(self.steps))):
-            if index in needed:
-                needed.update(self.steps[index].operands)
-        place = {old: new for new, old in enumerate(sorted(needed))}
-        kept = (self.steps[old] for old in place)
-        return Expression(tuple(s._replace(operands=tuple(place[i] for i in s.operands)) for s in kept), self.field)
+        return Expression(tuple(self.builder.steps), self.field).part(last)
 
     def sum(self) -> int:
         left = self.product()
@@ -224,7 +259,7 @@ class _Parser:
     def number(self, token: _Token) -> int:
         if not math.isfinite(value := float(_plain(token.text))):
             raise self.error("the number is too large for floating point", token)
-        return self.add(Step("number", value=value, position=token.position))
+        return self.builder.add(Step("number", value=value, position=token.position))
 
     def variable(self, token: _Token) -> int:
         name = token.text
@@ -238,7 +273,7 @@ class _Parser:
         self.used.add(name)
         if len(self.used) > MAX_VARIABLES:
             raise self.error(f"an expression may use at most {MAX_VARIABLES} variables", token)
-        return self.add(Step("variable", name=name, position=token.position))
+        return self.builder.add(Step("variable", name=name, position=token.position))
 
     def call(self, token: _Token) -> int:
         if (function := FUNCTIONS.get(token.text.lower())) is None:
@@ -256,19 +291,7 @@ class _Parser:
         return result
 
     def operate(self, operation: str, token: _Token, *operands: int) -> int:
-        step, inputs = Step(operation, operands, position=token.position), [self.steps[index] for index in operands]
-        if operation == "^" and abs(inputs[1].value) > MAX_EXPONENT:
-            raise self.error(f"a power may be at most {MAX_EXPONENT:,} in size, but is {inputs[1].value:g}", token)
-        if all(operand.operation == "number" for operand in inputs):
-            value = _apply(step, [operand.value for operand in inputs], self.field)
-            step = Step("number", value=value, position=token.position)
-        return self.add(step)
-
-    def add(self, step: Step) -> int:
-        index = self.known.setdefault(step._replace(position=0), len(self.steps))
-        if index == len(self.steps):
-            self.steps.append(step)
-        return index
+        return self.builder.add(Step(operation, operands, position=token.position))
 
     def accept(self, *kinds: str) -> _Token | None:
         token = self.next

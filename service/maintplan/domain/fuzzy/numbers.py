@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maintplan.domain.arrays import Floats
+from maintplan.domain.arrays import Bools, Floats
 from maintplan.domain.errors import InvalidInputError
 from maintplan.domain.fuzzy.quadrature import FuzzyTable, alpha_quadrature, centroid_of, nested
 
@@ -75,6 +75,18 @@ class FuzzyNumber(ABC):
 def kinks_of(numbers: Iterable[FuzzyNumber]) -> tuple[float, ...]:
     """The kinks that a number derived from these inherits."""
     return tuple(sorted({kink for number in numbers for kink in number.kinks}))
+
+
+def highest_level(holds: Callable[[Floats], Bools]) -> float:
+    """For a condition that holds up to some level and no further; 0 if it never does."""
+    low, high = 0.0, 1.0
+    for _ in range(5):
+        alpha = low + (high - low) * np.linspace(0, 1, 257)
+        held = np.count_nonzero(holds(alpha))
+        if held in (0, len(alpha)):
+            return high if held else low
+        low, high = float(alpha[held - 1]), float(alpha[held])
+    return low
 
 
 @dataclass(frozen=True)

@@ -72,14 +72,22 @@ def nested(ends: Floats, levels: Sequence[float]) -> Floats:
 
 
 def tabulate(
-    cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = (), max_nodes: int = MAX_NODES
+    cuts_at: CutFunction,
+    levels: Sequence[float],
+    kinks: Sequence[float] = (),
+    max_nodes: int = MAX_NODES,
+    may_go_on: Callable[[], bool] = lambda: True,
 ) -> FuzzyTable:
     """One derived number, as `tabulate_many` gives several."""
-    return tabulate_many(cuts_at, levels, kinks, max_nodes)[0]
+    return tabulate_many(cuts_at, levels, kinks, max_nodes, may_go_on)[0]
 
 
 def tabulate_many(
-    cuts_at: CutFunction, levels: Sequence[float], kinks: Sequence[float] = (), max_nodes: int = MAX_NODES
+    cuts_at: CutFunction,
+    levels: Sequence[float],
+    kinks: Sequence[float] = (),
+    max_nodes: int = MAX_NODES,
+    may_go_on: Callable[[], bool] = lambda: True,
 ) -> list[FuzzyTable]:
     """Derived numbers at `levels`, with centroids to 1e-6.
 
@@ -104,7 +112,7 @@ def tabulate_many(
         rough = (errors > allowed / (len(panels.starts) + 3)).any(axis=0)
         spent += panels.nodes.size
         converged = not rough.any()
-        if converged or round_number == MAX_ROUNDS or spent + rough.sum() * SPLIT * 9 > max_nodes:
+        if converged or round_number == MAX_ROUNDS or spent + rough.sum() * SPLIT * 9 > max_nodes or not may_go_on():
             break
         settled += integrals[..., ~rough].sum(axis=2)
         steps = panels.widths[rough, None] / SPLIT

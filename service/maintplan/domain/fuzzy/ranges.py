@@ -1,0 +1,138 @@
+"""The range of an expression over boxes of its variables: by interval arithmetic, or the true one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from maintplan.domain.arrays import Floats
+from maintplan.domain.expression import Expression, Step
+from maintplan.domain.fuzzy.formula import Formula
+from maintplan.domain.fuzzy.intervals import OUTWARD, step_range
+from maintplan.domain.fuzzy.search import Budget, Extremes, find_extremes
+
+Boxes = Mapping[str, Floats]
+
+
+def interval_ranges(steps: Sequence[Step], boxes: Boxes, exact_zeros: bool = False) -> dict[int, Floats]:
+    """Every step's interval, operation by operation."""
+    ranges: dict[int, Floats] = {}
+    for index, step in enumerate(steps):
+        ranges[index] = boxes[step.name] if step.name else _operate(steps, index, ranges, exact_zeros)
+    return ranges
+
+
+def _operate(steps: Sequence[Step], index: int, ranges: Mapping[int, Floats], exact_zeros: bool) -> Floats:
+    """With `exact_zeros`, a sum that misses zero by rounding alone, as 0.3 − 0.1 − 0.2 does, is zero."""
+    ends = step_range(steps, index, ranges)
+    if exact_zeros and steps[index].operation in ("+", "-"):
+        return np.where(np.abs(ends) < 4 * np.abs(OUTWARD * ranges[steps[index].operands[0]]), 0.0, ends)
+    return ends
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """An expression cut into blocks whose inputs are independent, so that each is searched in few dimensions.
+
+    A step closes a block when all that it depends on reaches the result through it alone. Its range can then
+    stand in for it. A block of one operation needs no search: interval arithmetic is exact for it.
+    """
+
+    steps: Sequence[Step]
+    blocks: Sequence[Formula]
+
+    @classmethod
+    def of(cls, expression: Expression) -> "Decomposition":
+        steps = _with_squares(expression).steps
+        users = [0] * len(steps)
+        for index, step in enumerate(steps):
+            for operand in step.operands:
+                users[operand] |= 1 << index
+        # Sets of steps, as bits: those that each step depends on, and all of their users.
+        below, reach = [0] * len(steps), [0] * len(steps)
+        closed, blocks = set(), []
+        for index, step in enumerate(steps):
+            for operand in step.operands:
+                if steps[operand].operation != "number":
+                    below[index] |= below[operand] | 1 << operand
+                    reach[index] |= reach[operand] | users[operand]
+            if step.operation != "number" and not reach[index] & ~(below[index] | 1 << index):
+                if step.operands:
+                    blocks.append(_block(steps, index, closed))
+                closed.add(index)
+        return cls(steps, blocks)
+
+    @cached_property
+    def searched(self) -> frozenset[int]:
+        """The last steps of the blocks that need a search."""
+
+        def is_plain(block: Formula) -> bool:
+            operands = [i for i in self.steps[block.body[-1]].operands if self.steps[i].operation != "number"]
+            return sorted(operands) == list(block.inputs)
+
+        return frozenset(block.body[-1] for block in self.blocks if not is_plain(block))
+
+    def extremes(self, boxes: Boxes, budget: Budget, share: float, exact_zeros: bool = False) -> Extremes:
+        """The true range over each box, for about `share` of what is left of `budget`."""
+        ranges = {
+            index: boxes[step.name] if step.name else step_range(self.steps, index, {})
+            for index, step in enumerate(self.steps)
+            if not step.operands
+        }
+        # Where a search leaves doubt, `outer` is sure to hold the block's range.
+        outer: dict[int, Floats] = {}
+        waiting, allowed = len(self.searched), budget.left * (1 - share)
+        for block in self.blocks:
+            last, in_doubt = block.body[-1], any(index in outer for index in block.inputs)
+            if last in self.searched:
+                work, waiting = max(budget.left - allowed, 0) / waiting, waiting - 1
+                found = find_extremes(block, _stacked(block, ranges), budget, work / (1 + in_doubt))
+                ranges[last] = found.ends
+                if in_doubt:
+                    found = _outer_extremes(block, _stacked(block, ranges | outer), budget, work / 2)
+                if in_doubt or found.doubt.any():
+                    outer[last] = found.ends + np.sign(OUTWARD) * found.doubt
+            else:
+                ranges[last] = _operate(self.steps, last, ranges, exact_zeros)
+                if in_doubt:
+                    outer[last] = step_range(self.steps, last, ranges | outer)
+        last = len(self.steps) - 1
+        doubt = np.abs(outer[last] - ranges[last]) if last in outer else np.zeros(ranges[last].shape)
+        return Extremes(ranges[last], np.where(np.isnan(doubt), np.inf, doubt))
+
+
+def _outer_extremes(block: Formula, boxes: Floats, budget: Budget, work: float) -> Extremes:
+    """These boxes may be too wide, and reach where the block has no value."""
+    try:
+        return find_extremes(block, boxes, budget, work)
+    except OverflowError:
+        return Extremes(np.zeros(boxes[:, 0].shape), np.full(boxes[:, 0].shape, np.inf))
+
+
+def _stacked(block: Formula, ranges: Mapping[int, Floats]) -> Floats:
+    return np.stack([ranges[index] for index in block.inputs], axis=1)
+
+
+def _block(steps: Sequence[Step], last: int, closed: set[int]) -> Formula:
+    inputs, body, waiting = set(), {last}, [last]
+    while waiting:
+        for operand in steps[waiting.pop()].operands:
+            if operand in closed:
+                inputs.add(operand)
+            elif operand not in body:
+                body.add(operand)
+                waiting.append(operand)
+    return Formula(steps, sorted(inputs), sorted(body))
+
+
+def _with_squares(expression: Expression) -> Expression:
+    """x·x as x², whose interval is exact."""
+    steps = [Step("number", value=2.0)]
+    for step in expression.steps:
+        operands = tuple(operand + 1 for operand in step.operands)
+        is_square = step.operation == "*" and operands[0] == operands[1]
+        steps.append(
+            step._replace(operation="^", operands=(operands[0], 0)) if is_square else step._replace(operands=operands)
+        )
+    return replace(expression, steps=tuple(steps)).part(len(steps) - 1)
