@@ -14,7 +14,8 @@ from maintplan.storage.runs import StoredRun
 
 # Stored JSON, not today's models: a run must render whichever release wrote it.
 Json = dict[str, Any]
-Style = Literal["text", "number", "exact", "whole", "money", "percent", "date", "flag"]
+# On a page a column of `number` shares its decimal places, and one of `rate` gives each value three figures.
+Style = Literal["text", "number", "rate", "exact", "whole", "money", "percent", "date", "flag"]
 
 
 class Run:
@@ -40,12 +41,16 @@ class Run:
 
 @dataclass(frozen=True)
 class Column:
-    """`source` is a dotted path into a row, an index, or a function of the row. `label` includes the unit."""
+    """`source` is a dotted path into a row, an index, or a function of the row. `label` includes the unit.
+
+    `page_text` writes a row's cell for the page, where that says more than the value.
+    """
 
     label: str
     source: str | int | Callable[[Any], Any]
     style: Style = "number"
     on_page: bool = True
+    page_text: Callable[[Any], str] | None = None
 
     def value(self, row: Any) -> Any:
         if callable(self.source):
@@ -159,6 +164,7 @@ def show(value: Any, style: Style) -> str:
         return formats.printable(str(value))
     writers: dict[str, Callable[[float], str]] = {
         "number": formats.number,
+        "rate": formats.number,
         "exact": formats.exact,
         "whole": formats.whole,
         "money": formats.money,

@@ -1,5 +1,6 @@
 """A run as one self-contained HTML page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -63,11 +64,14 @@ def run_record(run: Run) -> list[Fact]:
 def shown_table(table: Table) -> ShownTable:
     rows = table.rows[: table.page_rows]
     columns = [column for column in table.columns if column.on_page]
-    texts = [_column_texts(column, [column.value(row) for row in rows]) for column in columns]
+    texts = [_column_texts(column, rows) for column in columns]
     return ShownTable(table, columns, list(zip(map(table.is_chosen, rows), zip(*texts, strict=True), strict=True)))
 
 
-def _column_texts(column: Column, values: list[Any]) -> list[str]:
+def _column_texts(column: Column, rows: Sequence[Any]) -> list[str]:
+    if column.page_text:
+        return [column.page_text(row) for row in rows]
+    values = [column.value(row) for row in rows]
     if column.style in ("number", "money") and not any(isinstance(value, str | bool) for value in values):
         decimals = formats.decimals_for(values, 3 if column.style == "number" else 4)
         if column.style == "money" and decimals in (1, 3):

@@ -53,7 +53,7 @@ def _number_format(style: Style, values: Sequence[Any]) -> str:
         return "0.00%"
     numbers = [value for value in known if not isinstance(value, str)]
     decimals = 0 if style == "whole" else formats.decimals_for(numbers, 4)
-    if style == "exact" or not numbers or not 1e-5 < max(map(abs, numbers)) < 1e15:
+    if style in ("exact", "rate") or not numbers or not 1e-5 < max(map(abs, numbers)) < 1e15:
         return "General"
     return "#,##0" + ("." + "0" * decimals if decimals else "")
 

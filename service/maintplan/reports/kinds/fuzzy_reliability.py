@@ -144,7 +144,7 @@ def _age_table(ages: list[Json], unit: str) -> Table:
     columns = [Column(f"Age, {unit}", "time")]
     curves: tuple[tuple[str, str, Style], ...] = (
         ("reliability", "Still working", "percent"),
-        ("hazard", f"Hazard per {unit.removesuffix('s')}", "number"),
+        ("hazard", f"Hazard per {unit.removesuffix('s')}", "rate"),
     )
     for name, label, style in curves:
         columns += [
