@@ -12,6 +12,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from maintplan.domain.errors import InvalidInputError
@@ -81,9 +82,15 @@ class Expression:
     steps: tuple[Step, ...]
     field: str | None = None
 
-    @property
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         return tuple(step.name for step in self.steps if step.operation == "variable")
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        """Whether a variable is used more than once."""
+        uses = [index for step in self.steps for index in step.operands if self.steps[index].operation != "number"]
+        return len(set(uses)) < len(uses)
 
     def evaluate(self, variables: Mapping[str, float]) -> float:
         """The value at plain numbers. It is finite, or else `ExpressionError` says where and why not."""
@@ -97,7 +104,7 @@ class Expression:
 
     def with_values(self, variables: Mapping[str, float]) -> "Expression":
         """The expression with these variables fixed at plain numbers, and what is then constant folded."""
-        builder, place = _Builder(self.field), list[int]()
+        builder, place = StepBuilder(self.field), list[int]()
         for step in self.steps:
             if step.name in variables:
                 step = Step("number", value=float(variables[step.name]), position=step.position)
@@ -139,7 +146,7 @@ def _apply(step: Step, operands: list[float], field: str | None) -> float:
     return value
 
 
-class _Builder:
+class StepBuilder:
     """Steps as they are added: one for equal parts, and a number for a constant part."""
 
     def __init__(self, field: str | None) -> None:
@@ -209,7 +216,7 @@ class _Parser:
         self.names, self.field = names, field
         self.tokens = _tokens(text, field)
         self.next = next(self.tokens)
-        self.builder = _Builder(field)
+        self.builder = StepBuilder(field)
         self.used: set[str] = set()
         self.depth = 0
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from maintplan.domain.expression import MAX_LENGTH, Expression, ExpressionError, parse
 from maintplan.domain.feedback import Notice
-from maintplan.domain.fuzzy.arithmetic import by_extension, by_intervals, decompose
+from maintplan.domain.fuzzy.arithmetic import by_extension, by_intervals
 from maintplan.domain.fuzzy.parabolic_arithmetic import by_parabolas
 from maintplan.domain.fuzzy.ranking import by_centroid, possibility_at_least
 from maintplan.planning.fields import Model, Name, RunWarning, finite_or_none
@@ -119,7 +119,7 @@ def _is_light(request: EvaluationRequest) -> bool:
         expression = _parsed(request.expression, tuple(request.variables))
     except ExpressionError:
         return True
-    return request.method == "interval" or not decompose(expression).searched
+    return request.method == "interval" or not expression.has_repeats
 
 
 def rank_numbers(request: RankRequest) -> RankResult:

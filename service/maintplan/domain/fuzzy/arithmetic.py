@@ -41,7 +41,7 @@ def without_crisp(
 def interval_cuts(expression: Expression, variables: Mapping[str, FuzzyNumber], alpha: Floats) -> Floats:
     boxes = {name: number.cuts(alpha) for name, number in variables.items()}
     ends = interval_ranges(expression.steps, boxes)[len(expression.steps) - 1]
-    return ends if variables else ends.repeat(len(alpha), axis=1)
+    return ends if ends.shape[1] == len(alpha) else ends.repeat(len(alpha), axis=1)
 
 
 @np.errstate(all="ignore")

@@ -103,12 +103,12 @@ def tabulate_many(
     # Measuring from the core, in widths of the support, keeps the integrals near 1 at any size and offset.
     origin, bottom, top = ends[0, :, -1:], ends[0].min(axis=1, keepdims=True), ends[1].max(axis=1, keepdims=True)
     unit = np.maximum(top - bottom, 1e-300)
-    noise = ROUNDING * np.minimum(np.abs(origin), 1e16 * unit) / unit
+    noise = np.minimum(ROUNDING * np.abs(origin) + 1e-305, unit) / unit
     settled, spent = np.zeros((2, len(origin))), 0
     for round_number in range(1, MAX_ROUNDS + 1):
         integrals, errors = panels.integrate((ends - origin) / unit)
         totals = settled + integrals.sum(axis=2)
-        allowed = TOLERANCE * np.abs(totals[0, :, None]) + noise + ROUNDING**2
+        allowed = TOLERANCE * np.abs(totals[0, :, None]) + noise
         rough = (errors > allowed / (len(panels.starts) + 3)).any(axis=0)
         spent += panels.nodes.size
         converged = not rough.any()

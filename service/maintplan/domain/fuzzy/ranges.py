@@ -1,7 +1,7 @@
 """The range of an expression over boxes of its variables: by interval arithmetic, or the true one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from maintplan.domain.expression import Expression, Step
 from maintplan.domain.fuzzy.formula import Formula
 from maintplan.domain.fuzzy.intervals import OUTWARD, step_range
 from maintplan.domain.fuzzy.search import Budget, Extremes, find_extremes
+from maintplan.domain.fuzzy.simplify import simplified
 
 Boxes = Mapping[str, Floats]
 
@@ -44,7 +45,7 @@ class Decomposition:
 
     @classmethod
     def of(cls, expression: Expression) -> "Decomposition":
-        steps = _with_squares(expression).steps
+        steps = simplified(expression).steps
         users = [0] * len(steps)
         for index, step in enumerate(steps):
             for operand in step.operands:
@@ -124,15 +125,3 @@ def _block(steps: Sequence[Step], last: int, closed: set[int]) -> Formula:
                 body.add(operand)
                 waiting.append(operand)
     return Formula(steps, sorted(inputs), sorted(body))
-
-
-def _with_squares(expression: Expression) -> Expression:
-    """x·x as x², whose interval is exact."""
-    steps = [Step("number", value=2.0)]
-    for step in expression.steps:
-        operands = tuple(operand + 1 for operand in step.operands)
-        is_square = step.operation == "*" and operands[0] == operands[1]
-        steps.append(
-            step._replace(operation="^", operands=(operands[0], 0)) if is_square else step._replace(operands=operands)
-        )
-    return replace(expression, steps=tuple(steps)).part(len(steps) - 1)

@@ -72,10 +72,11 @@ class _Search:
 
     def tolerance(self, share: float) -> Floats:
         width = -np.tile(self.best.reshape(2, -1).sum(axis=0), 2)
-        # An end near zero is judged against the width, but not one that is merely dwarfed by the other end.
-        scale = np.minimum(np.abs(self.best), np.maximum(width, 1e-3 * np.abs(self.best)))
+        size = np.abs(self.best)
+        scale = np.minimum(size, np.maximum(width, 1e-3 * size))
+        # An end near zero cannot be confirmed to a share of itself.
         if share > AIM:
-            scale = np.maximum(scale, np.minimum(1e-3 * width, width.min(where=width > 0, initial=np.inf)))
+            scale = np.maximum(scale, 1e-3 * width)
         return share * scale + self.rounding
 
     def offer(self, points: Floats, owners: Ints) -> Floats:
