@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
 
-from maintplan.api import records
+from maintplan.api import imports, records
 from maintplan.api.dependencies import Database, PageLimit
 from maintplan.api.records import Code
 from maintplan.planning.fields import Model
@@ -63,3 +63,4 @@ def delete_fleet(code: Code, engine: Database) -> None:
 
 
 router.include_router(records.router)
+router.include_router(imports.router)

@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 from maintplan.domain.feedback import Notice
 from maintplan.storage.record_models import FIELDS
-from maintplan.storage.staging import DETAILS, Merged, Stage, listed
+from maintplan.storage.staging import DETAILS, EXAMPLES_SHOWN, Merged, Stage, listed
 
 
 def merge_events(stage: Stage, given: Collection[str]) -> Merged:
@@ -28,6 +28,7 @@ def merge_events(stage: Stage, given: Collection[str]) -> Merged:
     _update_known(stage, given)
     merged.notices += _cut(stage, given)
     _place_running_spells(stage)
+    merged.notices += _units_left_out(stage)
     stage.run("analyze changed")
     merged.created, merged.updated, merged.unchanged = stage.run("""
         select count(*) filter (where o.id is null), count(*) filter (where o.id is not null and c.id is not null),
@@ -201,3 +202,19 @@ def _place_running_spells(stage: Stage) -> None:
             update records r set position = k.position from last_known k
             where r.id = k.id and r.position is distinct from k.position returning r.id)
         insert into changed select id from placed""")
+
+
+def _units_left_out(stage: Stage) -> list[Notice]:
+    """A log dates no start for a unit that never failed, so no record can stand for it."""
+    units = stage.run(f"""
+        select equipment_id, count(*) over () from units u where equipment_id is not null and not exists (
+            select from records where fleet_id = :fleet and equipment_id = u.equipment_id offset 0)
+        order by 1 limit {EXAMPLES_SHOWN}""").all()
+    if not units:
+        return []
+    examples = ", ".join(unit for unit, _ in units) + ", …" * (units[0][1] > len(units))
+    message = (
+        f"Units with work orders but no failure: {units[0][1]:,} ({examples}). Their age is unknown, so they have no "
+        "record and forecasts leave them out. To count them, send each as running, with its installation date."
+    )
+    return [Notice("units_without_failures", message)]

@@ -57,31 +57,42 @@ class Fleet(Model):
     """Records that ended for another cause."""
     running: int
     """Records that have not ended."""
-    import_options: dict[str, Any] | None
-    """The options that it remembers from earlier imports."""
+    import_options: list[dict[str, Any]]
+    """The options that it remembers from earlier imports, newest first, each with the `headers` that it is for."""
 
 
 def put_fleet(
     engine: Engine, code: str, settings: FleetSettings | None = None, stored_times: StoredTimes | None = None
 ) -> tuple[Fleet, bool]:
     """Create a fleet or change its settings. Gives the fleet, and whether it is new."""
-    values = settings.model_dump(exclude_unset=True) if settings else {}
     with engine.begin() as connection:
-        new = insert(fleets).values(code=code, timezone="UTC").on_conflict_do_nothing().returning(fleets.c.id)
-        # Looking first spares a caller who only makes sure of the fleet from waiting for an import.
-        exists = connection.execute(select(fleets.c.id).where(fleets.c.code == code)).first() is not None
-        created = not exists and connection.execute(new).first() is not None
-        if values:
-            fleet = lock_fleet(connection, code)
-            timezone = values.get("timezone", fleet.timezone)
-            if timezone != fleet.timezone:
-                _change_zone(connection, fleet, timezone, stored_times)
-                if fleet.observed_from and stored_times != "keep_instant":
-                    values.setdefault("observed_from", _clock(fleet.observed_from, fleet.timezone))
-            if values.get("observed_from"):
-                values["observed_from"] = instant(values["observed_from"], timezone)
-            connection.execute(update(fleets).where(fleets.c.id == fleet.id).values(values))
+        created = create_fleet(connection, code)
+        if values := settings.model_dump(exclude_unset=True) if settings else {}:
+            change_settings(connection, code, values, stored_times)
         return _described(_found(connection.execute(_counted().where(fleets.c.code == code)).first(), code)), created
+
+
+def create_fleet(connection: Connection, code: str) -> bool:
+    """Make sure of a fleet, and say whether it is new."""
+    # Looking first spares the caller from waiting for an import.
+    if connection.execute(select(fleets.c.id).where(fleets.c.code == code)).first():
+        return False
+    new = insert(fleets).values(code=code, timezone="UTC").on_conflict_do_nothing().returning(fleets.c.id)
+    return connection.execute(new).first() is not None
+
+
+def change_settings(
+    connection: Connection, code: str, values: dict[str, Any], stored_times: StoredTimes | None = None
+) -> None:
+    fleet = lock_fleet(connection, code)
+    timezone = values.get("timezone", fleet.timezone)
+    if timezone != fleet.timezone:
+        _change_zone(connection, fleet, timezone, stored_times)
+        if fleet.observed_from and stored_times != "keep_instant":
+            values = {"observed_from": _clock(fleet.observed_from, fleet.timezone)} | values
+    if values.get("observed_from"):
+        values = values | {"observed_from": instant(values["observed_from"], timezone)}
+    connection.execute(update(fleets).where(fleets.c.id == fleet.id).values(values))
 
 
 def get_fleet(engine: Engine, code: str) -> Fleet:
@@ -117,8 +128,13 @@ def lock_fleet(connection: Connection, code: str, wait_seconds: int = LOCK_WAIT_
         raise
 
 
-def remember_import_options(connection: Connection, fleet: Row, options: dict[str, Any] | None) -> None:
-    connection.execute(update(fleets).where(fleets.c.id == fleet.id).values(import_options=options))
+def remember_import_options(connection: Connection, fleet: Row, options: list[dict[str, Any]]) -> None:
+    connection.execute(update(fleets).where(fleets.c.id == fleet.id).values(import_options=options or None))
+
+
+def forget_import_options(engine: Engine, code: str) -> None:
+    with engine.begin() as connection:
+        remember_import_options(connection, lock_fleet(connection, code), [])
 
 
 def _change_zone(connection: Connection, fleet: Row, timezone: str, stored_times: StoredTimes | None) -> None:
@@ -171,7 +187,7 @@ def _counted() -> Select:
 
 
 def _described(row: Row) -> Fleet:
-    values = {name: getattr(row, name) for name in Fleet.model_fields}
+    values = {name: getattr(row, name) for name in Fleet.model_fields} | {"import_options": row.import_options or []}
     return Fleet(**values | {"observed_from": row.observed_from and local(row.observed_from, row.timezone)})
 
 

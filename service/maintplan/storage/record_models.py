@@ -1,6 +1,7 @@
 """A failure record, as it is sent and as it is stored."""
 
 import json
+import unicodedata
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
@@ -29,7 +30,7 @@ MOMENT_ORDER = (
 
 
 def _trimmed(text: str) -> str | None:
-    return text.strip(PADDING) or None
+    return unicodedata.normalize("NFC", text).strip(PADDING) or None
 
 
 def _not_blank(text: str) -> str:
@@ -89,11 +90,9 @@ class RecordCorrection(_RecordFields):
     """The unit's serial or asset number, as text."""
 
 
-class StoredRecord(Model):
+class RecordValues(Model):
     """One spell of one unit in service. Moments carry the offset of the fleet's time zone."""
 
-    id: int
-    """Names the record in its own routes."""
     equipment_id: str
     position: str | None
     installed_at: datetime | None
@@ -107,6 +106,13 @@ class StoredRecord(Model):
     repaired_at: datetime | None
     external_id: str | None
     attributes: dict[str, Any]
+
+
+class StoredRecord(RecordValues):
+    """One spell of one unit in service. Moments carry the offset of the fleet's time zone."""
+
+    id: int
+    """Names the record in its own routes."""
 
 
 class RecordsWritten(Model):

@@ -13,7 +13,7 @@ from maintplan.domain.errors import InvalidInputError, NotFoundError
 from maintplan.planning.fields import Model, Moment, Name
 from maintplan.storage.fleets import find_fleet
 from maintplan.storage.moments import instant, local
-from maintplan.storage.record_models import FIELDS, MOMENTS, Outcome, StoredRecord
+from maintplan.storage.record_models import FIELDS, MOMENTS, Outcome, RecordValues, StoredRecord
 from maintplan.storage.record_tables import records
 
 # The columns of the index records_by_unit, so that a page is a short walk along it wherever the page starts.
@@ -66,9 +66,9 @@ def list_records(engine: Engine, code: str, only: RecordFilter, limit: int, curs
     return RecordPage(items=[as_stored(row, fleet) for row in rows[:limit]], next_cursor=next_cursor)
 
 
-def records_of_units(connection: Connection, fleet: Row, units: Sequence[str], limit: int) -> list[StoredRecord]:
+def records_of_units(connection: Connection, fleet: Row, units: Sequence[str], limit: int) -> list[RecordValues]:
     query = _filtered(fleet, RecordFilter()).where(records.c.equipment_id.in_(units)).limit(limit)
-    return [as_stored(row, fleet) for row in connection.execute(query)]
+    return [RecordValues(**as_stored(row, fleet).model_dump(exclude={"id"})) for row in connection.execute(query)]
 
 
 def all_records(connection: Connection, fleet: Row, only: RecordFilter) -> Iterator[Sequence[Row]]:

@@ -103,9 +103,13 @@ def _match(stage: Stage) -> int:
 def _update(stage: Stage, given: Collection[str]) -> int:
     values = {name: f"s.{name}" if name in given or name not in DETAILS else f"r.{name}" for name in FIELDS}
     values["external_id"] = "coalesce(s.external_id, r.external_id)"
+    # A register of units, with no column for stops, does not take back those that are stored.
+    if "stopped_at" not in given:
+        values["stopped_at"] = "case when r.stopped_at >= s.installed_at then r.stopped_at end"
+        values["outcome"] = "case when r.stopped_at >= s.installed_at then r.outcome else 'running' end"
     # A repair that is kept must still follow its stop.
     for name in {"repair_started_at", "repaired_at"} - set(given):
-        values[name] = f"case when r.{name} >= s.stopped_at then r.{name} end"
+        values[name] = f"case when r.{name} >= {values['stopped_at']} then r.{name} end"
     changed = stage.create(
         "changes",
         f"""

@@ -1,0 +1,65 @@
+"""The rows under a header, and how to tell the records among them from totals and notes."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from maintplan.imports import limits
+from maintplan.imports.mapping import Mapping
+from maintplan.imports.models import CLOCKS
+from maintplan.imports.sheets import cell
+from maintplan.imports.vocabulary import words
+from maintplan.storage.record_models import PADDING
+
+RULE = r"^[\s*=_+|:`~─═-]*$"
+# A unit's number, or a short name. A heading or a signature is neither.
+LIKE_UNIT = r"^(?:\S*\d\S*|\S{1,3}|[A-Za-z]+ \S*\d\S*)$"
+LIKE_DATE = r"\d[./-]\w+[./-]\d"
+
+
+def body(mapping: Mapping) -> Iterator[pl.DataFrame]:
+    """Batches of the rows that are not empty, with each cell trimmed, and null if that leaves nothing."""
+    table = mapping.table
+    names = [cell(index) for index in range(len(table.names))]
+    for frame in table.sheet.batches(len(names)):
+        limits.check_rows(frame["line"][-1])
+        frame = frame.filter(pl.col("line") > table.header[-1][0])
+        frame = frame.with_columns(pl.col(names).str.strip_chars(PADDING).replace("", None))
+        frame = frame.filter(pl.any_horizontal(pl.col("fault", *names).is_not_null()))
+        if len(frame):
+            yield frame
+
+
+def is_labelled(text: pl.Expr) -> pl.Expr:
+    """Whether a cell starts as a total or a note does."""
+    labels = "|".join(re.escape(word).replace("\\ ", " ") for word in words("cells")["footers"])
+    return text.str.contains(rf"(?i)^[*#\s]*(?:{labels})(?:$|[\s:])|:$|^\*+$|^#\s").fill_null(False)
+
+
+def is_note(mapping: Mapping, has_date: pl.Expr, has_outcome: pl.Expr) -> pl.Expr:
+    """Whether a row is no record. One that may be a record with a fault is kept, so that it is reported."""
+    table = mapping.table
+    cells = [pl.col(cell(index)) for index in range(len(table.names))]
+    unit = cells[mapping.columns["equipment_id"]]
+    dates = [index for name, index in mapping.columns.items() if name in CLOCKS]
+    first, filled = pl.coalesce(cells), pl.sum_horizontal(text.is_not_null() for text in cells)
+    repeats = [
+        pl.all_horizontal(
+            cells[index].fill_null("") == (row[index] if index < len(row) else "")
+            for index in (mapping.columns["equipment_id"], *dates)
+        )
+        & ~has_date
+        & (filled > 1)
+        for _, row in table.header
+    ]
+    is_rule = pl.all_horizontal(text.str.contains(RULE).fill_null(True) for text in cells)
+    like_unit = unit.str.contains(LIKE_UNIT).fill_null(False) & ~unit.str.contains(LIKE_DATE)
+    tries_date = pl.any_horizontal(cells[index].str.contains(LIKE_DATE).fill_null(False) for index in dates)
+    ends_with_total = unit.str.contains(r"(?i)\s(?:total|итог|итого)$").fill_null(False)
+    is_total = is_labelled(unit) | ends_with_total | (is_labelled(first) & (unit.is_null() | ~has_date & ~tries_date))
+    is_sparse = ~like_unit & ((filled == 1) | (unit.is_null() | (filled <= 3)) & ~has_date & ~tries_date)
+    # A page's title, with the date of printing where a unit would be.
+    is_title = unit.str.contains(rf"^\d+{LIKE_DATE[2:]}").fill_null(False) & ~has_date & ~tries_date
+    is_text = (is_total | is_sparse & pl.col("fault").is_null() | is_title) & ~(has_outcome & (has_date | ~is_total))
+    return (pl.any_horizontal(repeats) | is_rule | is_text).fill_null(False)

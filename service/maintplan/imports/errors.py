@@ -1,0 +1,32 @@
+"""Refusals of a file. `field` is the option that settles the matter, where one does."""
+
+from maintplan.domain.errors import InvalidInputError
+
+
+class UnreadableFileError(InvalidInputError):
+    code = "unreadable-file"
+    title = "The file cannot be read"
+
+
+class AmbiguousFileError(InvalidInputError):
+    code = "ambiguous-file"
+    title = "The file can be read in more than one way"
+
+
+class MissingColumnError(InvalidInputError):
+    code = "missing-column"
+    title = "A column that is needed was not found"
+
+
+class RejectedRowsError(InvalidInputError):
+    code = "rejected-rows"
+    title = "The file has bad rows"
+
+
+def quoted(text: str, length: int = 60) -> str:
+    """A piece of the file, for a message."""
+    return f"'{text}'" if len(text) <= length else f"'{text[:length]}…'"
+
+
+def listing(items: list[str], most: int = 12) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
