@@ -12,6 +12,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from maintplan.domain.ppr.plant import AGE_TOLERANCE, NOT_PINNED, Plant
 from maintplan.domain.ppr.refusals import due_before_any_window, listed
 from maintplan.planning.fields import FIRST_YEAR, LAST_YEAR, Model, Name, Seed
+from maintplan.planning.lifetime_fits import LifetimeLaw
+from maintplan.planning.replacement_ages import ReplacementCosts
 
 MAX_PARTS = 200_000
 MAX_WINDOWS = 1_000
@@ -38,15 +40,19 @@ def _parse_day(value: Any) -> datetime.date:
 Day = Annotated[datetime.date, BeforeValidator(_parse_day)]
 Hours = Annotated[float, Field(ge=0, le=MAX_HOURS)]
 Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
-PprMethod = Literal["greedy"]
+PprMethod = Literal["optimize", "greedy"]
 
 
 class PprPart(Model):
     id: Name
     assembly: Name | None = None
     """Parts of one assembly that are replaced in the same window take their `group_hours`."""
-    remaining_hours: Annotated[float, Field(ge=-MAX_HOURS, le=MAX_HOURS)]
-    """Operating hours until the part is due; negative if it is overdue."""
+    remaining_hours: Annotated[float, Field(ge=-MAX_HOURS, le=MAX_HOURS)] | None = None
+    """Operating hours until the part is due; negative if it is overdue. Give this, or `lifetime` and `costs`."""
+    lifetime: LifetimeLaw | None = None
+    """Its law of failure, in operating hours. The part is then due at the age of replacement that costs least."""
+    costs: ReplacementCosts | None = None
+    """With `lifetime`: what a planned replacement and a failure cost. They set that age, and nothing else."""
     used_hours: Hours = 0
     """Operating hours that it has run. A new part's life is `remaining_hours` + `used_hours`."""
     price: Money
@@ -64,7 +70,9 @@ class PprPart(Model):
 
     @model_validator(mode="after")
     def _can_be_scheduled(self) -> Self:
-        if self.remaining_hours + self.used_hours < MIN_LIFE_HOURS:
+        if not (self.remaining_hours is None) == (self.lifetime is not None) == (self.costs is not None):
+            raise ValueError(f"give part {self.id} either remaining_hours, or both lifetime and costs")
+        if self.remaining_hours is not None and self.remaining_hours + self.used_hours < MIN_LIFE_HOURS:
             raise ValueError(
                 f"part {self.id} has no life: remaining_hours + used_hours must be at least {MIN_LIFE_HOURS}"
             )
@@ -110,14 +118,14 @@ class PprScheduleRequest(Model):
     """The day of hour 0, on which the parts' hours were read. With it every window gets a date."""
     operating_hours_per_day: Annotated[float, Field(ge=0.01, le=24)] = 24
     """Mean operating hours in a calendar day, to turn dates into hours and back."""
-    method: PprMethod = "greedy"
+    method: PprMethod = "optimize"
     """`optimize` searches for the cheapest schedule and bounds its cost from below; `greedy` is the paper's steps."""
     time_limit_seconds: Annotated[float, Field(gt=0, le=MAX_SECONDS)] = 30
     """Seconds of computing, after which the best schedule so far is returned."""
     target_gap: Annotated[float, Field(ge=0, le=1)] = 0
     """Stop once `gap` is at most this share: 0.005 is half a percent. By default only a proven optimum stops early."""
     seed: Seed = 0
-    """The same seed gives the same schedule, unless the time limit ends the search."""
+    """The same seed gives the same schedule, unless the time limit cuts the search short."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -167,7 +175,11 @@ class PprScheduleRequest(Model):
         first = min(self.windows, key=self.hour_of)
         at = self.hour_of(first)
         must_last_to = min(at, math.inf if self.horizon is None else self.horizon)
-        latest = ((part.id, part.remaining_hours + part.allowed_delay_hours) for part in self.parts)
+        latest = (
+            (part.id, part.remaining_hours + part.allowed_delay_hours)
+            for part in self.parts
+            if part.remaining_hours is not None
+        )
         if early := [(name, hour) for name, hour in latest if hour < must_last_to - 2 * AGE_TOLERANCE]:
             # Not a ValueError: programs get one type of problem for every impossible request.
             raise due_before_any_window(early, first.id, at)

@@ -4,19 +4,24 @@ import datetime
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from maintplan.domain.errors import LimitError
 from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.plant import Plant
 from maintplan.domain.ppr.schedule import Schedule
-from maintplan.domain.ppr.solve import Solution, solve_greedily
+from maintplan.domain.ppr.solve import Solution, optimize, solve_greedily
 from maintplan.planning.fields import Model, RunResult
 from maintplan.planning.kinds import Context, RunKind
+from maintplan.planning.ppr_lives import PprServiceLife, parts_to_schedule
 from maintplan.planning.ppr_request import MAX_REPLACEMENTS, PprMethod, PprPart, PprScheduleRequest
 from maintplan.planning.wording import counted, percent, rounded
 
 # Kept back from the time limit, for writing the result.
-SECONDS_PER_REPLACEMENT = 2e-5
+SECONDS_PER_REPLACEMENT = 1e-5
+# How far past the limit the search may go for a first schedule and bound.
+GRACE_SECONDS = 0.5
+WIDE_GAP = 0.02
 
 
 class PprReplacement(Model):
@@ -88,17 +93,35 @@ class PprScheduleResult(RunResult):
     """By window, then by assembly."""
     windows: list[PprWindowLoad]
     """Every window, in order of time."""
+    service_lives: list[PprServiceLife] = Field(default_factory=list)
+    """For each part that gave a `lifetime`: the life that it was scheduled by."""
 
 
 def plan_schedule(request: PprScheduleRequest, context: Context) -> PprScheduleResult:
     """Choose the planned stop in which to replace each part, wasting the least life and downtime."""
-    clock = Clock(request.time_limit_seconds)
-    parts = request.ordered_parts()
-    plant = request.plant(parts, [part.remaining_hours for part in parts])
+    clock = Clock(request.time_limit_seconds, GRACE_SECONDS)
+    parts, remaining, lives = parts_to_schedule(request.ordered_parts(), clock, context)
+    plant = request.plant(parts, remaining)
     clock.seconds -= SECONDS_PER_REPLACEMENT * _count_replacements(plant)
-    solution = solve_greedily(plant, clock)
+    if not parts:
+        nothing = Schedule.of(plant, plant.barred)
+        solution = (
+            Solution(nothing, "finished", None, 0.0)
+            if request.method == "greedy"
+            else Solution(nothing, "optimal", 0.0, 0.0)
+        )
+    elif request.method == "greedy":
+        solution = solve_greedily(plant, clock)
+    else:
+        solution = optimize(plant, clock, request.target_gap, request.seed, context.progress)
     context.add(solution.notices)
-    return _describe(request, parts, solution)
+    if solution.stopped == "time_limit" and solution.gap is not None and solution.gap > WIDE_GAP:
+        context.warn(
+            "wide_gap",
+            f"Time ran out while a schedule up to {percent(solution.gap)} cheaper might exist. "
+            "Raise time_limit_seconds to narrow that.",
+        )
+    return _describe(request, parts, lives, solution)
 
 
 def _count_replacements(plant: Plant) -> float:
@@ -116,7 +139,9 @@ def _count_replacements(plant: Plant) -> float:
     return count
 
 
-def _describe(request: PprScheduleRequest, parts: list[PprPart], solution: Solution) -> PprScheduleResult:
+def _describe(
+    request: PprScheduleRequest, parts: list[PprPart], lives: list[PprServiceLife], solution: Solution
+) -> PprScheduleResult:
     schedule = solution.schedule
     windows = _window_loads(request, schedule)
     downtime = float(schedule.hours.sum())
@@ -135,6 +160,7 @@ def _describe(request: PprScheduleRequest, parts: list[PprPart], solution: Solut
             "saving_over_greedy": solution.saving,
             "replacements": _replacements(parts, windows, schedule),
             "windows": windows,
+            "service_lives": lives,
         }
     )
 

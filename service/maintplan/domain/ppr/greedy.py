@@ -32,7 +32,7 @@ class GreedyOutcome:
 
 
 def greedy(plant: Plant, clock: Clock) -> GreedyOutcome:
-    """Every part must have some allowed run of replacements: see `check_parts`."""
+    """Every part must have some allowed run of replacements: see `check_parts`. May raise `OutOfTime` in step 1."""
     steps = _Steps(plant, clock)
     finished = True
     try:
@@ -49,13 +49,14 @@ class _Steps:
         self.pinned, self.delay = plant.pinned.tolist(), plant.delay.tolist()
         usable = ~plant.closed
         if plant.horizon is not None:
-            usable &= np.isfinite(costs_to_go(plant, np.zeros(usable.shape), Clock())[1:])
+            usable &= np.isfinite(costs_to_go(plant, np.zeros(usable.shape), clock)[1:])
         self.usable = [row.tobytes() for row in usable.T]
         # For each window, its parts by due hour. Entries that no longer hold are dropped when they surface.
         self.queues: list[list[tuple[float, int]]] = [[] for _ in range(plant.windows)]
         self.journal: list[tuple[int, Path]] = []
         self.change = 0.0
         for part in range(plant.parts):
+            clock.check()
             self._place(part, self._completed(part, ()))
 
     def relieve(self, suspects: range | Path) -> bool:

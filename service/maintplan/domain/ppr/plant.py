@@ -14,6 +14,11 @@ NOT_PINNED = -1
 MAX_CACHED_STEPS = 30_000_000
 
 
+def runs(starts: Ints, lengths: Ints) -> Ints:
+    """The ranges of these starts and lengths, end to end."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Plant:
     """A scheduling problem. Part i, due at hour d and replaced in window j, has
@@ -47,6 +52,7 @@ class Plant:
     barred: Bools
     hour_cost: float
     horizon: float | None
+    may_overload: bool = False
 
     @property
     def parts(self) -> int:
@@ -81,7 +87,25 @@ class Plant:
     @cached_property
     def closed(self) -> Bools:
         """Windows that a part is barred from, or would overload by itself."""
+        if self.may_overload:
+            return self.barred
         return self.barred | (self.group_hours > self.limit[:, None] + LOAD_TOLERANCE)
+
+    @cached_property
+    def is_limited(self) -> Bools:
+        """Windows that could be overloaded."""
+        return self.limit < self.alone_hours.sum()
+
+    @cached_property
+    def room(self) -> Floats:
+        """The most hours that each window can hold. Always finite."""
+        return np.minimum(self.limit, self.alone_hours.sum()) + LOAD_TOLERANCE
+
+    @cached_property
+    def hour_unit(self) -> float:
+        """The hours of a usual replacement, by which to scale a solver's rows."""
+        hours = self.alone_hours[self.alone_hours > 0]
+        return float(np.median(hours)) if len(hours) else 1.0
 
     @cached_property
     def may_end(self) -> Bools:
@@ -107,31 +131,35 @@ class Plant:
         due = self.remaining if state == 0 else self.at[state - 1] + self.life
         reach = np.searchsorted(self.at, (due + self.delay).max() * (1 + 1e-12) + 1e-6, side="right")
         windows = slice(state, self.windows if state == 0 else max(int(reach), state))
-        table = self._waste(due, np.full(self.parts, state), windows, slice(None))
+        table = self._waste(due, state, np.arange(self.windows)[windows, None], slice(None), self.closed[windows])
         if state == 0 or self.parts * self.windows**2 <= 2 * MAX_CACHED_STEPS:
             self._steps[state] = table
         return table
 
     def steps_from(self, states: Ints, parts: Ints) -> Floats:
         """As `steps`, over all windows, for parts that are each in a state of their own after a replacement."""
-        table = self._waste(self.at[states - 1] + self.life[parts], states, slice(None), parts)
-        table[np.arange(self.windows)[:, None] < states] = np.inf
-        return table
+        windows = np.arange(self.windows)[:, None]
+        closed = self.closed[:, parts] | (windows < states)
+        return self._waste(self.at[states - 1] + self.life[parts], states, windows, parts, closed)
+
+    def step_wastes(self, states: Ints, windows: Ints, parts: Ints) -> Floats:
+        """As `steps`, for single steps: each part from its state to a window after it."""
+        due = np.where(states == 0, self.remaining[parts], self.at[states - 1] + self.life[parts])
+        return self._waste(due, states, windows, parts, self.closed[windows, parts])
 
     @cached_property
     def _steps(self) -> dict[int, Floats]:
         return {}
 
-    def _waste(self, due: Floats, states: Ints, windows: slice, parts: Ints | slice) -> Floats:
-        left = due - self.at[windows, None]
-        refused = (left < -self.delay[parts] - AGE_TOLERANCE) | self.closed[windows][:, parts]
+    def _waste(self, due: Floats, states: Ints | int, windows: Ints, parts: Ints | slice, closed: Bools) -> Floats:
+        left = due - self.at[windows]
+        refused = (left < -self.delay[parts] - AGE_TOLERANCE) | closed
         pinned = self.pinned[parts]
         if (pinned >= 0).any():
-            index = np.arange(self.windows)[windows, None]
-            refused |= (pinned >= states) & ((index != pinned) if self.horizon is None else (index > pinned))
+            refused |= (pinned >= states) & ((windows != pinned) if self.horizon is None else (windows > pinned))
         waste = np.maximum(left, 0, out=left)
         waste *= self.price[parts] / self.life[parts]
-        waste *= self.deflator[windows, None]
+        waste *= self.deflator[windows]
         np.putmask(waste, refused, np.inf)
         return waste
 
@@ -141,19 +169,21 @@ class Plant:
 
     def parts_of(self, assemblies: Ints) -> Ints:
         """The parts of these assemblies, in their order."""
-        sizes = self.sizes[assemblies]
-        return np.repeat(self.starts[assemblies] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return runs(self.starts[assemblies], self.sizes[assemblies])
 
-    def only(self, parts: Ints) -> "Plant":
-        """The same windows with these parts, among which those of one assembly must be adjacent."""
-        assembly = self.assembly[parts]
+    def only(self, assemblies: Ints) -> "Plant":
+        """The same windows with these assemblies, in this order. One that is repeated gives separate copies."""
+        if len(assemblies) == self.assemblies and np.array_equal(assemblies, np.arange(self.assemblies)):
+            return self
+        parts = self.parts_of(assemblies)
         names = ("part_ids", "remaining", "life", "price", "group_hours", "alone_hours", "delay", "pinned")
         return replace(
             self,
-            assembly=np.cumsum(np.diff(assembly, prepend=assembly[:1]) != 0),
-            barred=np.ascontiguousarray(self.barred[:, parts]),
+            assembly=np.repeat(np.arange(len(assemblies)), self.sizes[assemblies]),
+            barred=self.barred.take(parts, axis=1),
             **{name: getattr(self, name)[parts] for name in names},
         )
 
-    def without_costs(self) -> "Plant":
-        return replace(self, price=np.zeros(self.parts), hour_cost=0.0)
+    def for_least_overload(self) -> "Plant":
+        """The same plant, where nothing costs but the hours past the windows' limits."""
+        return replace(self, price=np.zeros(self.parts), hour_cost=0.0, may_overload=True)

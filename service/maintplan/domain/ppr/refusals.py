@@ -44,9 +44,9 @@ def due_before_any_window(parts: Sequence[tuple[str, float]], window: str, at: f
     )
 
 
-def check_parts(plant: Plant) -> None:
+def check_parts(plant: Plant, clock: Clock) -> None:
     """Refuse parts that have no allowed run of replacements, even with the windows to themselves."""
-    reached = np.isfinite(costs_so_far(plant, np.zeros(plant.barred.shape), Clock()))
+    reached = np.isfinite(costs_so_far(plant, np.zeros(plant.barred.shape), clock))
     stuck = np.flatnonzero(~(reached & plant.may_end).any(axis=0))
     if not len(stuck):
         return
@@ -133,8 +133,20 @@ def proved_impossible(closest: Schedule, least_overload: float) -> InfeasibleErr
     )
 
 
-def none_found_in_time(closest: Schedule) -> NoScheduleFoundError:
+def none_found(closest: Schedule | None, is_out_of_time: bool = True) -> NoScheduleFoundError:
+    if closest is None:
+        return NoScheduleFoundError(
+            "No schedule was found: the time limit is too short for a request of this size. Raise time_limit_seconds.",
+            "time_limit_seconds",
+        )
     overloads, details = _overloads(closest)
+    if not is_out_of_time:
+        return NoScheduleFoundError(
+            f"No schedule was found. The closest overloads {overloads}, which is too little to tell from rounding. "
+            "Raise those windows' max_downtime_hours by that much.",
+            "windows",
+            **details,
+        )
     return NoScheduleFoundError(
         "No schedule was found within the time limit, nor a proof that there is none. The closest found overloads "
         f"{overloads}. Raise time_limit_seconds, or those windows' max_downtime_hours.",

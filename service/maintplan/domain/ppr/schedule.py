@@ -68,6 +68,12 @@ class Schedule:
 
     def broken_rule(self) -> str | None:
         """The first rule that the schedule breaks, worked out afresh from the plant's own figures."""
+        if self.fits:
+            return self.broken_part_rule()
+        return f"window {self.plant.window_ids[self.overloads.argmax()]} is over its limit"
+
+    def broken_part_rule(self) -> str | None:
+        """The same, leaving the windows' limits aside."""
         plant = self.plant
         pinned = np.flatnonzero(plant.pinned >= 0)
         faults = {
@@ -84,4 +90,4 @@ class Schedule:
         for rule, parts in faults.items():
             if len(parts):
                 return f"part {plant.part_ids[parts[0]]} {rule}"
-        return None if self.fits else f"window {plant.window_ids[self.overloads.argmax()]} is over its limit"
+        return None

@@ -1,16 +1,23 @@
 """The two ways to a schedule. Each checks its answer against the rules before returning it."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Literal
 
-from maintplan.domain.feedback import Notice
-from maintplan.domain.ppr.clock import Clock
+import numpy as np
+
+from maintplan.domain.feedback import Notice, Progress, ignore_progress
+from maintplan.domain.ppr.clock import Clock, OutOfTime
 from maintplan.domain.ppr.greedy import greedy
 from maintplan.domain.ppr.plant import Plant
-from maintplan.domain.ppr.refusals import check_parts, check_windows, greedy_is_stuck, none_found_in_time
+from maintplan.domain.ppr.record import OPTIMAL_GAP, Finished, Record
+from maintplan.domain.ppr.refusals import check_parts, check_windows, greedy_is_stuck, none_found
 from maintplan.domain.ppr.schedule import Schedule
+from maintplan.domain.ppr.search import Search
 
 Stop = Literal["optimal", "target_gap", "time_limit", "finished"]
+# The most of its time that `optimize` spends on the greedy method, to compare with and to start from.
+GREEDY_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,13 +44,43 @@ class Solution:
 
 
 def solve_greedily(plant: Plant, clock: Clock) -> Solution:
-    check_parts(plant)
-    check_windows(plant)
-    outcome = greedy(plant, clock)
+    try:
+        _check(plant, clock)
+        outcome = greedy(plant, clock)
+    except OutOfTime:
+        raise none_found(None) from None
     schedule = outcome.schedule
     if not schedule.fits:
-        raise greedy_is_stuck(schedule) if outcome.finished else none_found_in_time(schedule)
+        raise greedy_is_stuck(schedule) if outcome.finished else none_found(schedule)
     if outcome.finished:
         return Solution(schedule, "finished", greedy_cost=schedule.cost)
     notice = Notice("time_limit", "Time ran out before every part had tried to join a group. Raise time_limit_seconds.")
     return Solution(schedule, "time_limit", notices=(notice,))
+
+
+def optimize(
+    plant: Plant, clock: Clock, target_gap: float = 0.0, seed: int = 0, progress: Progress = ignore_progress
+) -> Solution:
+    """The cheapest schedule found before the clock runs out or the gap falls to `target_gap`."""
+    record, greedy_cost = Record(plant, target_gap, clock, progress), None
+    stopped: Stop = "finished"
+    try:
+        _check(plant, clock)
+        with contextlib.suppress(OutOfTime):
+            first = greedy(plant, clock.share(GREEDY_SHARE))
+            if first.finished and first.schedule.fits:
+                greedy_cost = first.schedule.cost
+            record.offer(first.schedule)
+        Search(record, np.random.default_rng(seed), clock).run()
+    except Finished:
+        stopped = "optimal" if record.is_within(OPTIMAL_GAP) else "target_gap"
+    except OutOfTime:
+        stopped = "time_limit"
+    if not record.fits:
+        raise none_found(record.best, is_out_of_time=stopped == "time_limit")
+    return Solution(record.schedule, stopped, record.bound, greedy_cost)
+
+
+def _check(plant: Plant, clock: Clock) -> None:
+    check_parts(plant, clock)
+    check_windows(plant)
