@@ -26,6 +26,10 @@ class Computer:
         self._launch()
 
     @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
@@ -50,7 +54,7 @@ class Computer:
 
     def memory_mb(self) -> float:
         try:
-            return psutil.Process(self._process.pid).memory_info().rss / MEGABYTE
+            return psutil.Process(self.pid).memory_info().rss / MEGABYTE
         except psutil.Error:
             return 0.0
 
@@ -62,7 +66,7 @@ class Computer:
         if self.is_alive:
             # The whole group, in case a solver started processes of its own.
             with suppress(ProcessLookupError):
-                os.killpg(self._process.pid, signal.SIGKILL)
+                os.killpg(self.pid, signal.SIGKILL)
             self._process.wait()
 
     def _launch(self) -> None:
