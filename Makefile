@@ -6,9 +6,11 @@ BIN := .venv/bin
 
 install: | $(UV)
 	$(UV) sync --frozen --no-dev --inexact --quiet
+	@$(BIN)/python -m compileall -q service
 
 install-dev: | $(UV)
 	$(UV) sync --frozen --inexact --quiet
+	@$(BIN)/python -m compileall -q service
 
 .tools/bin/uv:
 	$(PYTHON) -m venv .tools

@@ -24,6 +24,10 @@ settings.load_profile("seeded")
 def new_database():
     """Makes an empty database and returns its URL."""
     with scratch_folder() as folder, embedded_server(folder) as url:
+        # Flushing every test's database to disk would take longer than the tests.
+        with psycopg.connect(url, autocommit=True) as connection:
+            connection.execute("alter system set fsync = off")
+            connection.execute("select pg_reload_conf()")
 
         def create():
             name = f"test_{uuid4().hex}"

@@ -37,7 +37,7 @@ runs = Table(
     Column("summary", Text),
     Column("warnings", JSON, nullable=False, server_default="[]"),
     Column("error", JSON(none_as_null=True)),
-    Column("progress", Double, nullable=False, server_default="0"),
+    Column("progress", Double, nullable=False, server_default=text("0")),
     Column("stage", Text),
     Column("engine_version", Text, nullable=False),
     # The API key that made the run; null while the service is open, and for commands.

@@ -5,6 +5,7 @@ import os
 import pwd
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,8 @@ POSTGRES_MAJOR = "18"
 ACCOUNTS_FOR_ROOT = ("postgres", "nobody")
 # Two segments of the write-ahead log.
 LEAST_FREE_BYTES = 32 * 2**20
+# One call for the file system, where one for each of a thousand files would take seconds.
+SYNC_METHOD = "syncfs" if sys.platform == "linux" else "fsync"
 
 
 def try_lock(file: IO[bytes], mode: int = fcntl.LOCK_EX) -> bool:
@@ -164,7 +167,7 @@ class Cluster:
         partial = self.home / "new"
         shutil.rmtree(partial, ignore_errors=True)
         options = ["--username=maintplan", "--auth=trust", "--encoding=UTF8", "--locale=C"]
-        options += ["--locale-provider=builtin", "--builtin-locale=C.UTF-8"]
+        options += ["--locale-provider=builtin", "--builtin-locale=C.UTF-8", f"--sync-method={SYNC_METHOD}"]
         command = [str(self.binaries() / "initdb"), "--pgdata", str(partial), *options]
         done = subprocess.run(command, capture_output=True, text=True, check=False, **self.process_options())
         if done.returncode:

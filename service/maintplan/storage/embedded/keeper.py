@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from maintplan.processes import end_with_parent
-from maintplan.storage.embedded.cluster import Cluster, try_lock
+from maintplan.storage.embedded.cluster import SYNC_METHOD, Cluster, try_lock
 
 MAX_QUICK_EXITS = 12
 SOCKET = ".s.PGSQL.5432"
@@ -51,6 +51,7 @@ def _start(cluster: Cluster, binaries: Path, socket_dir: Path) -> subprocess.Pop
         "shared_buffers": "256MB",
         "max_wal_size": "4GB",
         "random_page_cost": "1.1",
+        "recovery_init_sync_method": SYNC_METHOD,
         "log_checkpoints": "off",
         # Statements hold users' data.
         "log_min_error_statement": "panic",
