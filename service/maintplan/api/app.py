@@ -9,7 +9,7 @@ from maintplan import __version__
 from maintplan.api import fleets, health, metrics, pages, runs, sign_in
 from maintplan.api.access import Access, KeyRing
 from maintplan.api.bodies import BodyLimits
-from maintplan.api.computations import computation_routes
+from maintplan.api.computations import add_calculator_routes, computation_routes
 from maintplan.api.contract import complete_contract
 from maintplan.api.observation import Observation
 from maintplan.api.problems import handle_errors
@@ -37,6 +37,7 @@ def create_app(engine: Engine, settings: Settings | None = None, stopping: threa
     app.add_middleware(Access, app.state.key_ring)
     app.add_middleware(Observation, app.state.metrics, lambda: is_embedded_disk_full(settings))
     handle_errors(app)
+    add_calculator_routes(app)
     for router in (computation_routes(), fleets.router, runs.router, health.router, metrics.router, sign_in.router):
         app.include_router(router)
     pages.mount(app)

@@ -36,9 +36,9 @@ def check_json(body: bytes) -> None:
     text = body.replace(b"\\\\", b"_").replace(b'\\"', b"_")
     if b"\\" in text and HALF_CHARACTER.search(text):
         raise InvalidInputError("The JSON holds half of a \\u surrogate pair. Was a text cut mid-character?", "body")
-    marks = np.frombuffer(text.translate(None, NOT_STRUCTURE), np.uint8)
-    if marks.size <= MAX_JSON_DEPTH:
+    if len(text) < MEGABYTE and text.count(b"[") + text.count(b"{") <= MAX_JSON_DEPTH:
         return
+    marks = np.frombuffer(text.translate(None, NOT_STRUCTURE), np.uint8)
     marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]
     is_comma = marks == ord(",")
     brackets = marks[~is_comma & (marks != ord('"'))]

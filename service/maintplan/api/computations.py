@@ -12,11 +12,12 @@ from uuid import UUID
 
 import structlog
 from anyio import CapacityLimiter, to_thread
-from fastapi import APIRouter, Body, Header, Request, Response
+from fastapi import APIRouter, Body, FastAPI, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import Engine
 
 from maintplan.api.dependencies import Database, KeyId
+from maintplan.api.plain_body_route import PlainBodyRoute
 from maintplan.api.run_models import run_model
 from maintplan.jobs.submit import submit_run
 from maintplan.planning.kinds import Calculator, RunKind, refusing_overflow
@@ -50,9 +51,13 @@ def computation_routes() -> APIRouter:
     router = APIRouter(prefix="/v1")
     for kind in run_kinds().values():
         _add_run_route(router, kind)
-    for calculator in calculators().values():
-        _add_calculator_route(router, calculator)
     return router
+
+
+def add_calculator_routes(app: FastAPI) -> None:
+    """Call this first. Finding a route in an included router takes longer than most calculators do."""
+    for calculator in calculators().values():
+        _add_calculator_route(app.router, calculator)
 
 
 def preferred_wait(prefer: str | None) -> float:
@@ -132,11 +137,14 @@ def _add_calculator_route(router: APIRouter, calculator: Calculator) -> None:
         return await to_thread.run_sync(answer, request, limiter=_computing)
 
     calculate.__annotations__["request"] = _body(calculator)
-    router.post(
-        f"/{calculator.name}",
+    router.add_api_route(
+        f"/v1/{calculator.name}",
+        calculate,
+        methods=["POST"],
         operation_id=calculator.operation_id,
         summary=calculator.operation_id.replace("_", " ").capitalize(),
         description=inspect.getdoc(calculator.compute),
         tags=["calculators"],
         response_model=calculator.result,
-    )(calculate)
+        route_class_override=PlainBodyRoute,
+    )
