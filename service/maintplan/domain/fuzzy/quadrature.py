@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from maintplan.domain.arrays import Floats
+from maintplan.domain.arrays import Floats, Ints
 
 # Takes n levels, and gives the low ends and the high ends, each of shape (n,), or (numbers, n) for several numbers.
 CutFunction = Callable[[Floats], Floats | tuple[Floats, Floats]]
@@ -63,12 +63,17 @@ def centroid_of(low: Floats, high: Floats, weights: Floats) -> Floats:
 
 def nested(ends: Floats, levels: Sequence[float]) -> Floats:
     """Stacked low and high ends, with each cut widened to hold those above it, as rounding may have undone."""
-    order = np.argsort(levels)[::-1]
-    result = np.empty(ends.shape)
-    low, high = ends[..., order]
-    result[0][..., order] = np.minimum.accumulate(np.minimum(low, high), axis=-1)
-    result[1][..., order] = np.maximum.accumulate(np.maximum(low, high), axis=-1)
+    falling, result = _falling(tuple(levels)), np.empty(ends.shape)
+    low, high = ends[0][..., falling], ends[1][..., falling]
+    result[0][..., falling] = np.minimum.accumulate(np.minimum(low, high), axis=-1)
+    result[1][..., falling] = np.maximum.accumulate(np.maximum(low, high), axis=-1)
     return result
+
+
+@lru_cache(maxsize=64)
+def _falling(levels: tuple[float, ...]) -> slice | Ints:
+    """An index that puts the highest level first."""
+    return slice(None, None, -1) if list(levels) == sorted(levels) else np.argsort(levels)[::-1]
 
 
 def tabulate(
@@ -100,29 +105,57 @@ def tabulate_many(
         raise OverflowError("a cut is not finite")
     shown = nested(ends[..., : len(levels)], levels)
     ends = ends[..., len(levels) :]
-    # Measuring from the core, in widths of the support, keeps the integrals near 1 at any size and offset.
-    origin, bottom, top = ends[0, :, -1:], ends[0].min(axis=1, keepdims=True), ends[1].max(axis=1, keepdims=True)
-    unit = np.maximum(top - bottom, 1e-300)
-    noise = np.minimum(ROUNDING * np.abs(origin) + 1e-305, unit) / unit
-    settled, spent = np.zeros((2, len(origin))), 0
+    # The first node is α = 0 and the last α = 1. Plain floats do the accounts, as arrays this short are slower.
+    sums = list(map(_Sums, *ends[..., 0].tolist(), ends[0, :, -1].tolist()))
+    origins, units = np.array([[[each.origin] for each in sums], [[each.unit] for each in sums]])
+    spent = 0
     for round_number in range(1, MAX_ROUNDS + 1):
-        integrals, errors = panels.integrate((ends - origin) / unit)
-        totals = settled + integrals.sum(axis=2)
-        allowed = TOLERANCE * np.abs(totals[0, :, None]) + noise
-        rough = (errors > allowed / (len(panels.starts) + 3)).any(axis=0)
+        rough: set[int] = set()
+        for each, *by_panel in zip(sums, *panels.integrate((ends - origins) / units), strict=True):
+            rough.update(each.take(*by_panel, from_zero=panels.from_zero))
         spent += panels.nodes.size
-        converged = not rough.any()
-        if converged or round_number == MAX_ROUNDS or spent + rough.sum() * SPLIT * 9 > max_nodes or not may_go_on():
+        if not rough or round_number == MAX_ROUNDS or spent + len(rough) * SPLIT * 9 > max_nodes or not may_go_on():
             break
-        settled += integrals[..., ~rough].sum(axis=2)
-        steps = panels.widths[rough, None] / SPLIT
-        starts = panels.starts[rough, None] + steps * np.arange(SPLIT)
-        panels = _Panels(starts.ravel(), steps.repeat(SPLIT), 16 if starts.size <= 32 else 8)
-        ends = np.asarray(cuts_at(panels.nodes)).reshape(2, len(origin), -1)
-    converged = converged or bool((errors.sum(axis=1, keepdims=True) <= 10 * allowed).all())
-    offsets = np.divide(totals[1], totals[0], out=np.zeros(len(origin)), where=totals[0] > 0)
-    centroids = np.clip(origin[:, 0] + unit[:, 0] * offsets, bottom[:, 0], top[:, 0]).tolist()
-    return [FuzzyTable(levels, shown[0, row], shown[1, row], value, converged) for row, value in enumerate(centroids)]
+        for each in sums:
+            each.settle(rough)
+        panels = panels.split(sorted(rough))
+        ends = np.asarray(cuts_at(panels.nodes)).reshape(2, len(sums), -1)
+    return [
+        FuzzyTable(levels, shown[0, row], shown[1, row], each.centroid, each.converged) for row, each in enumerate(sums)
+    ]
+
+
+class _Sums:
+    """A number's area and moment. Measured from the core in widths of the support, they are near 1 at any size."""
+
+    def __init__(self, bottom: float, top: float, origin: float) -> None:
+        self.bottom, self.top, self.origin, self.unit = bottom, top, origin, max(top - bottom, 1e-300)
+        self.noise = (ROUNDING * abs(origin) + 1e-305) / self.unit
+        self.area = self.moment = self.settled_area = self.settled_moment = 0.0
+        self.panels: list[tuple[float, float]] = []
+        self.converged = True
+
+    def take(self, areas: list[float], moments: list[float], errors: list[float], from_zero: bool) -> list[int]:
+        """Add a round's panels, and give the places of those that are too rough."""
+        self.panels = list(zip(areas, moments, strict=True))
+        self.area, self.moment = self.settled_area + sum(areas), self.settled_moment + sum(moments)
+        if self.area == 0 and from_zero and self.top - self.bottom > 1e3 * self.noise * self.unit:
+            # All of the width lies below the lowest node that has a weight.
+            errors[0] = 1.0
+        allowed = TOLERANCE * abs(self.area) + self.noise
+        self.converged = sum(errors) <= 10 * allowed
+        return [place for place, error in enumerate(errors) if error * (len(errors) + 3) > allowed]
+
+    def settle(self, rough: set[int]) -> None:
+        """Keep the round's panels, but for those that are to be split."""
+        for place, (area, moment) in enumerate(self.panels):
+            if place not in rough:
+                self.settled_area, self.settled_moment = self.settled_area + area, self.settled_moment + moment
+
+    @property
+    def centroid(self) -> float:
+        offset = self.unit * (self.moment / self.area) if self.area > 0 else 0.0
+        return min(max(self.origin + offset, self.bottom), self.top)
 
 
 class _Panels:
@@ -131,16 +164,24 @@ class _Panels:
     def __init__(self, starts: Floats, widths: Floats, degree: int) -> None:
         points, self.rule = _clenshaw_curtis(degree)
         angles = starts[:, None] + widths[:, None] * (points + 1) / 2
-        self.starts, self.widths = starts, widths
+        self.starts, self.widths, self.from_zero = starts, widths, bool(starts[0] == 0)
         self.nodes = (np.sin(angles) ** 2).ravel()
         self.stretch = np.sin(2 * angles) * widths[:, None] / 2
 
-    def integrate(self, ends: Floats) -> tuple[Floats, Floats]:
-        """Area and moment by (2, number, panel), and the larger of their errors by (number, panel)."""
-        low, high = ends.reshape(2, -1, *self.stretch.shape)
-        area = (high - low) * self.stretch
-        terms = np.array([area, area * (high + low) / 2]) @ self.rule
-        return terms[..., 0], np.abs(terms[..., 1:]).max(axis=(0, 3))
+    def split(self, places: list[int]) -> "_Panels":
+        steps = self.widths[places, None] / SPLIT
+        starts = self.starts[places, None] + steps * np.arange(SPLIT)
+        return _Panels(starts.ravel(), steps.repeat(SPLIT), 16 if starts.size <= 32 else 8)
+
+    def integrate(self, ends: Floats) -> tuple[list[list[float]], list[list[float]], list[list[float]]]:
+        """Areas, moments, and the larger of their errors, each by (number, panel)."""
+        ends = ends.reshape(2, -1, *self.stretch.shape)
+        low, high, integrands = ends[0], ends[1], np.empty(ends.shape)
+        area = np.multiply(high - low, self.stretch, out=integrands[0])
+        np.multiply(area, (high + low) / 2, out=integrands[1])
+        terms = integrands @ self.rule
+        areas, moments = terms[..., 0].tolist()
+        return areas, moments, np.maximum.reduce(np.abs(terms[..., 1:]), axis=(0, 3)).tolist()
 
 
 @lru_cache(maxsize=64)
