@@ -1,8 +1,10 @@
+import io
 import json
 import re
 import subprocess
 import sys
 from dataclasses import replace
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from lxml import html
 
 from maintplan.reports.catalogue import describe_run, reported_kinds
 from maintplan.reports.content import Run
+from maintplan.reports.exports import write_export
 from maintplan.reports.page import report_page
 from tests.support.example_runs import KINDS, MARKUP, example_page, example_run, page_of, table_on, texts
 from tests.support.ppr_instances import make_request
@@ -44,6 +47,13 @@ def test_a_report_refers_to_nothing_outside_itself(kind):
     assert {reference[1:] for reference in inner} <= set(ids)
     assert not page.xpath("//script | //@src | //@style")
     assert "//" not in re.sub(r"sha256-\S+", "", html.tostring(page, encoding="unicode"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_download_that_a_report_offers_works(kind):
+    queries = [dict(parse_qsl(urlsplit(link).query)) for link in example_page(kind).xpath("//@href[contains(., '?')]")]
+    names = [write_export(example_run(kind), io.BytesIO(), **query) for query in queries]
+    assert len(set(names)) == len(queries) > 1
 
 
 def test_a_saved_report_keeps_its_policy_and_has_no_link_to_the_service():

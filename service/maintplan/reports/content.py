@@ -1,7 +1,7 @@
 """What a report holds. The page, the workbook, the CSV and the calendar are all made from it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Any, Literal
@@ -121,6 +121,7 @@ class Report:
     sections: Sequence[Section]
     inputs: Sequence[Fact] = field(default_factory=list)
     input_tables: Callable[[], Iterable[Table]] = tuple
+    _: KW_ONLY
     events: Callable[[], Iterable[Event]] | None = None
     main_table: str | None = None
     figures: Sequence[Fact] = ()

@@ -71,7 +71,7 @@ def span(low: str, high: str) -> str:
     """'96–121'; one value where both ends agree."""
     if low == high:
         return low
-    return f"{low} to {high}" if "−" in low + high or MISSING in (low, high) else f"{low}–{high}"
+    return f"{low} to {high}" if set("−<>" + MISSING) & set(low + high) else f"{low}–{high}"
 
 
 def to_datetime(moment: str | datetime) -> datetime:

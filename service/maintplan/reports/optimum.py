@@ -25,7 +25,8 @@ def least_cost_chart(
         layers.append(Points("", counts, costs, BLUE))
     layers.append(Points(f"This plan, {number(count)}", [count], [cost], VERMILION, 9, diamonds=True))
     cost_axis, near = Axis(cost_label), [each for each in (*costs, cost) if each <= MOST_TIMES_CHOSEN * cost]
-    if 2 < len(near) <= len(costs) and (reach := max(near) - min(near)):
+    reach = max(near) - min(near)
+    if reach and max(costs, default=0) > max(near) + 0.25 * reach:
         cost_axis = Axis(cost_label, low=min(near) - 0.1 * reach, high=max(near) + 0.25 * reach)
         note += " Far dearer designs run off the chart."
     return Chart(title, axis, cost_axis, layers, note)

@@ -1,7 +1,7 @@
 """A run as one self-contained HTML page."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -42,6 +42,7 @@ def report_page(stored: StoredRun, served: bool = False) -> str:
         report=report,
         record=run_record(run),
         drawings=lambda chart: _drawings(chart, f"chart{next(numbers)}"),
+        laid_out=laid_out,
         shown_table=shown_table,
         **values,
     )
@@ -59,6 +60,13 @@ def run_record(run: Run) -> list[Fact]:
         Fact("Records' fingerprint", heading["records_fingerprint"], "text"),
         Fact("Computed by", f"maintplan {heading['engine_version']}", "text"),
     )
+
+
+def laid_out(charts: Sequence[Chart]) -> list[Chart]:
+    """Charts stand two to a row. Of an odd number the first is widened, which leaves no hole."""
+    halves = [chart for chart in charts if not chart.wide]
+    odd = halves[0] if len(halves) % 2 else None
+    return [replace(chart, wide=True) if chart is odd else chart for chart in charts]
 
 
 def shown_table(table: Table) -> ShownTable:

@@ -39,7 +39,7 @@ def flow_section(result: Json, noun: str) -> Section:
     per = f"{noun} in {counted(days, 'day')}" if days else f"{noun} a period"
     ends = span(number(interval["low"]), number(interval["high"]))
     tests = [result[name] | {"question": question} for name, question in TESTS.items() if result[name]]
-    verdict = {True: "Yes", False: "No", None: "Unknown"}[result["is_steady_poisson"]]
+    verdict = {True: "Plausibly", False: "No", None: "Unknown"}[result["is_steady_poisson"]]
     passed = f"passes {sum(not test['rejects'] for test in tests)} of {counted(len(tests), 'test')}"
     figures = [
         Fact("Mean rate", result["rate"], note=f"{per}\n{level(result['confidence'])} interval {ends}"),
@@ -83,15 +83,19 @@ def _histogram_charts(result: Json, per: str) -> list[Chart]:
     return [histogram, replace(fuzzy, layers=[scaled, *fuzzy.layers])]
 
 
+def _p_text(p_value: float) -> str:
+    return "<0.0001" if p_value < 1e-4 else number(p_value)
+
+
 def _tables(result: Json, tests: list[Json], timeline: Timeline, per: str) -> list[Table]:
     test_columns = [
         Column("Question", "question", "text"),
-        Column("Answer", lambda test: "no" if test["rejects"] else "nothing says otherwise", "text"),
-        Column("p-value", "p_value", "percent"),
-        Column("Statistic", "statistic"),
+        Column("Test", lambda test: "fails" if test["rejects"] else "passes", "text"),
+        Column("p-value", "p_value", "rate", page_text=lambda test: _p_text(test["p_value"])),
+        Column("Statistic", "statistic", "rate"),
         Column("Degrees of freedom", "degrees_of_freedom", "whole"),
     ]
-    note = f"A test says no when its p-value is under {number(100 * (1 - result['confidence']) / len(TESTS))}%."
+    note = f"A test fails when its p-value is under {number((1 - result['confidence']) / len(TESTS))}."
     if (trend := result["trend_test"]) and trend["rejects"]:
         halves = (number(trend[half]) for half in ("first_half_rate", "second_half_rate"))
         note += " The rate was {} in the first half and {} in the second.".format(*halves)

@@ -41,9 +41,9 @@ def describe(run: Run) -> Report:
         ],
         _inputs(request, result),
         lambda: [*stock.order_tables(request), *demand.installation_tables(request)],
-        partial(_events, result, run.heading["fleet"], noun),
-        "stock",
-        figures,
+        events=partial(_events, result, run.heading["fleet"], noun),
+        main_table="stock",
+        figures=figures,
     )
 
 

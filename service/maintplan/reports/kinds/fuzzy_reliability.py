@@ -7,10 +7,10 @@ from maintplan.reports.charts import BLUES, Axis, Bars, Chart
 from maintplan.reports.content import Column, Fact, Json, Report, Run, Section, Style, Table, given, pluck
 from maintplan.reports.formats import number, percent, words
 from maintplan.reports.fuzzy import (
+    cut_text,
     cuts_of,
     cuts_table,
     fuzzy_fact,
-    level_name,
     membership_chart,
     nested_bands,
     reach_note,
@@ -49,17 +49,24 @@ def describe(run: Run) -> Report:
         tables.insert(0, _bin_table(bins, unit))
     method = BINS_METHOD if bins else PARAMETERS_METHOD
     section = Section("Fuzzy reliability", "", _figures(ages, life, unit), charts, tables, method)
-    return Report([section], _inputs(run), lambda: sample_tables(run.request["sample"]), "reliability")
+    return Report([section], _inputs(run), lambda: sample_tables(run.request["sample"]), main_table="reliability")
 
 
 def _figures(ages: list[Json], life: Json | None, unit: str) -> list[Fact]:
     """Mean life, and the ages whose reliability is nearest to nine in ten and to a half."""
-    figures = [Fact("Mean life (centroid)", life["centroid"], note=unit + reach_note(life))] if life else []
+    figures = [_figure("Mean life", life, unit, number)] if life else []
     nearest = (min(ages, key=lambda age: abs(age["reliability"]["centroid"] - share)) for share in (0.9, 0.5))
     for time, share in {age["time"]: age["reliability"] for age in nearest}.items():
-        note = "of units (centroid)" + reach_note(share, percent)
-        figures.append(Fact(f"Outlive age {number(time)}", share["centroid"], "percent", note))
+        figures.append(_figure(f"Outlive age {number(time)}", share, "of units", percent))
     return figures
+
+
+def _figure(label: str, fuzzy: Json, unit: str, write: Callable[[float], str]) -> Fact:
+    """The summary gives the most plausible value, so the note ties the centroid to it."""
+    top = cuts_of(fuzzy)[-1]
+    peak = f"\nmost plausibly {cut_text(top, write)}" if top["alpha"] == 1 else ""
+    style: Style = "percent" if write is percent else "number"
+    return Fact(f"{label} (centroid)", fuzzy["centroid"], style, unit + peak + reach_note(fuzzy, write))
 
 
 def _load_label(request: Json) -> str:
@@ -140,7 +147,6 @@ def _age_table(ages: list[Json], unit: str) -> Table:
     def end(name: str, side: str) -> Callable[[Json], float | None]:
         return lambda age: age[name] and cuts_of(age[name])[0][side]
 
-    widest = level_name(cuts_of(ages[0]["reliability"])[0]["alpha"]).replace("Possible", "possible")
     columns = [Column(f"Age, {unit}", "time")]
     curves: tuple[tuple[str, str, Style], ...] = (
         ("reliability", "Still working", "percent"),
@@ -152,7 +158,9 @@ def _age_table(ages: list[Json], unit: str) -> Table:
             Column(f"{label}, lowest", end(name, "low"), style),
             Column(f"{label}, highest", end(name, "high"), style),
         ]
-    note = f"Lowest and highest are the ends of the widest band ({widest})."
+    note = (
+        f"Lowest and highest are the ends of the widest band, at α = {cuts_of(ages[0]['reliability'])[0]['alpha']:g}."
+    )
     return Table("reliability", "Reliability and hazard by age", columns, ages, note)
 
 

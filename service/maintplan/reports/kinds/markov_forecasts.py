@@ -2,7 +2,7 @@
 
 from maintplan.reports.charts import DOTTED, GREY, SERIES, Axis, Chart, Layer, Line, Rule
 from maintplan.reports.content import Column, Fact, Json, Report, Run, Section, Table, dig, filled, given, pluck
-from maintplan.reports.formats import level, local_moment, number, percent, shortened, span, whole
+from maintplan.reports.formats import exact, level, local_moment, number, percent, shortened, span, whole
 from maintplan.reports.inputs import listed_table
 
 METHOD = (
@@ -25,18 +25,29 @@ def describe(run: Run) -> Report:
         return local_moment(value) if isinstance(value, str) else number(value)
 
     watched = estimate and f"{moment(estimate['observed_from'])} to {moment(estimate['observed_until'])}"
-    # A log can be huge, and has no parameters.
-    parameters = {} if estimate else run.request["parameters"]
+    # A log can be huge, so its request is not read for the page.
+    request = {} if estimate and run.heading["fleet"] is None else run.request
+    costs = request.get("costs")
     inputs = given(
         Fact("Units", result["units"], "whole"),
         Fact("States", len(result["states"]), "whole"),
         Fact("Chain", "discrete, in steps" if result["rates"] is None else "continuous", "text"),
         Fact("Watched from", watched, "text"),
         Fact("Availability while watched", dig(estimate, "observed_availability"), "percent"),
-        Fact("Parameters", ", ".join(f"{name} = {value:g}" for name, value in parameters.items()) or None, "text"),
+        Fact("Parameters", _pairs(request.get("parameters")), "text"),
+        Fact(
+            "Cost of a unit by state",
+            _pairs(dict(zip(result["states"], costs, strict=True)) if isinstance(costs, list) else costs),
+            "text",
+            f"per {(result['time_unit'] or 'time units').removesuffix('s')}",
+        ),
         Fact("Level of the intervals", level(result["confidence"]), "text"),
     )
-    return Report([states_section(result)], inputs, lambda: _log_tables(run.request["log"]), "state_counts")
+    return Report([states_section(result)], inputs, lambda: _log_tables(run.request["log"]), main_table="state_counts")
+
+
+def _pairs(values: Json | None) -> str | None:
+    return "; ".join(f"{name} = {exact(value)}" for name, value in (values or {}).items()) or None
 
 
 def states_section(result: Json) -> Section:
@@ -189,7 +200,7 @@ def _chain_tables(result: Json, unit: str) -> list[Table]:
             for target, value in zip(states, row, strict=True)
             if value > 0
         ]
-        columns.append(Column("Probability in a step" if result["rates"] is None else rate, "value", "rate"))
+        columns.append(Column("Probability in a step" if result["rates"] is None else rate, "value", "exact"))
     endings = [
         Column("States never left", lambda ending: ", ".join(ending["states"]), "text"),
         Column("Share of units that end there", "probability", "percent"),

@@ -53,7 +53,9 @@ def describe(run: Run) -> Report:
     method = METHOD + METHODS.get(result["method"], "")
     section = Section("Schedule", "", figures, [*charts, _load_chart(windows)], _tables(result), method)
     events = partial(_events, result) if windows[0]["date"] else None
-    return Report([section], _inputs(request), partial(_input_tables, request), events, "replacements")
+    return Report(
+        [section], _inputs(request), partial(_input_tables, request), events=events, main_table="replacements"
+    )
 
 
 def _window_axis(windows: list[Json]) -> Axis:

@@ -61,6 +61,11 @@ def _supply_chart(result: Json) -> Chart:
     return Chart("Units out of service against the supply", Axis("Units"), MEMBERSHIP, layers, note)
 
 
+def _measure_column(label: str, index: int) -> Column:
+    """A row ends with its highest value. Beside that, a billionth of it reads better as 0."""
+    return Column(label, index, "rate", page_text=lambda row: number(row[index] * (row[index] > 1e-9 * row[-1])))
+
+
 def _tables(result: Json, unit: str) -> list[Table]:
     measures: dict[str, tuple[Json | None, Style]] = {
         f"Failures per {unit}": (result["failure_rate"], "number"),
@@ -77,7 +82,7 @@ def _tables(result: Json, unit: str) -> list[Table]:
         for label, (fuzzy, _) in measures.items()
         if fuzzy
     ]
-    values = [Column(label, index, "rate") for index, label in enumerate(("Centroid", "Lowest", "Highest"), 1)]
+    values = [_measure_column(label, index) for index, label in enumerate(("Centroid", "Lowest", "Highest"), 1)]
     widest = f"Lowest and highest are at α = {cuts_of(result['cost'])[0]['alpha']:g}."
     design = [
         Column("Stations", "stations", "whole"),
