@@ -2,9 +2,9 @@
 
 from fastapi import FastAPI
 
-from maintplan.api import api_reference, run_reports
+from maintplan.api import api_reference, home, run_reports
 
 
 def mount(app: FastAPI) -> None:
-    for router in (run_reports.router, api_reference.router):
+    for router in (home.router, run_reports.router, api_reference.router):
         app.include_router(router)

@@ -22,6 +22,8 @@ class Upload:
     file: IO[bytes]
     # A form's other fields.
     fields: dict[str, list[str]] = field(default_factory=dict)
+    # What a form calls the file; empty if none was chosen.
+    name: str = ""
 
 
 @asynccontextmanager
@@ -42,7 +44,8 @@ async def received_file(request: Request) -> AsyncIterator[Upload]:
     try:
         if not isinstance(part := form.get("file"), UploadFile):
             raise InvalidInputError("The form has no file named 'file'. With curl: -F file=@records.csv", "file")
-        yield Upload(part.file, {name: [str(v) for v in form.getlist(name)] for name in form if name != "file"})
+        fields = {name: [str(v) for v in form.getlist(name)] for name in form if name != "file"}
+        yield Upload(part.file, fields, part.filename or "")
     finally:
         await form.close()
 

@@ -41,6 +41,10 @@ def _environment() -> Environment:
     )
     environment.globals.update(style=Markup(STYLE), policy=POLICY, version=__version__, served=True)
     environment.filters.update(
-        whole=formats.whole, moment=formats.utc_moment, shortened=formats.shortened, unbroken=_unbroken
+        whole=formats.whole,
+        date=formats.local_moment,
+        moment=formats.utc_moment,
+        shortened=formats.shortened,
+        unbroken=_unbroken,
     )
     return environment

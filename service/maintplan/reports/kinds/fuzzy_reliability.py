@@ -158,9 +158,7 @@ def _age_table(ages: list[Json], unit: str) -> Table:
             Column(f"{label}, lowest", end(name, "low"), style),
             Column(f"{label}, highest", end(name, "high"), style),
         ]
-    note = (
-        f"Lowest and highest are the ends of the widest band, at α = {cuts_of(ages[0]['reliability'])[0]['alpha']:g}."
-    )
+    note = f"Lowest and highest are at α = {cuts_of(ages[0]['reliability'])[0]['alpha']:g}."
     return Table("reliability", "Reliability and hazard by age", columns, ages, note)
 
 

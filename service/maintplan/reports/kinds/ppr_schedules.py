@@ -10,6 +10,7 @@ from maintplan.planning.wording import counted
 from maintplan.reports.charts import BLUE, BLUES, PALE, Axis, Bars, Chart
 from maintplan.reports.content import Column, Event, Fact, Json, Report, Run, Section, Table, filled, given, pluck
 from maintplan.reports.formats import money, number, shortened
+from maintplan.reports.inputs import law_text
 
 METHOD = (
     "Replacing a part before it is due wastes the rest of its life, valued at its share of the price. Each "
@@ -156,6 +157,13 @@ def _tables(result: Json) -> list[Table]:
         Column("Cost of downtime", "downtime_cost", "money", on_page=False),
         Column("Cost", "cost", "money"),
     ]
+    life_columns = [
+        Column("Part", "part", "text"),
+        Column("Best age of replacement, hours", "replacement_age_hours"),
+        Column("Life left, hours", "remaining_hours"),
+    ]
+    left_to_fail = "A part with no age is cheapest left to fail, and is not in the schedule."
+    lives = Table("service_lives", "Lives worked out", life_columns, result["service_lives"], left_to_fail, 25)
     return [
         Table("windows", "Windows", window_columns, windows),
         Table(
@@ -165,6 +173,7 @@ def _tables(result: Json) -> list[Table]:
             replacements,
             page_rows=60 if len(replacements) <= 60 else 25,
         ),
+        *([lives] if lives.rows else []),
     ]
 
 
@@ -190,6 +199,9 @@ def _input_tables(request: Json) -> list[Table]:
         Column("Part", "id", "text"),
         Column("Assembly", "assembly", "text"),
         Column("Life left, hours", "remaining_hours", "exact"),
+        Column("Lifetime, hours", lambda part: part["lifetime"] and law_text(part["lifetime"]), "text"),
+        Column("Cost of a planned replacement", "costs.planned", "exact"),
+        Column("Cost of a failure", "costs.failure", "exact"),
         Column("Used, hours", "used_hours", "exact"),
         Column("Price", "price", "exact"),
         Column("Downtime alone, hours", "alone_hours", "exact"),

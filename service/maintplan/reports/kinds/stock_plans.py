@@ -35,6 +35,7 @@ def describe(run: Run) -> Report:
         Column("Period", 0, "whole"),
         Column("Expected demand, units", lambda row: row[1]["mean"], "exact"),
         Column("Standard deviation, units (blank: Poisson)", lambda row: row[1]["std"], "exact"),
+        Column("Of which certain, units", lambda row: row[1]["firm"], "exact"),
     ]
     demand = Table("demand", "Demand", columns, list(enumerate(request["demand"], 1)))
     section = stock_section(run.result, Timeline.of(len(request["demand"])))
