@@ -111,9 +111,10 @@ def _forecast(
     up_time, down_time = _up_and_down_times(forecast, meaning.working)
     endings, time_to_absorption = structure.absorption(forecast.start)
     low, high = (None, None) if estimate is None else forecast.long_run_interval(meaning.working)
+    caution = _caution(by_state) if estimate is not None else ""
     time_unit = "steps" if chain.is_discrete else None if timezone is None else "days"
     return MarkovForecastResult(
-        summary=_summary(max(points, key=lambda point: point.at), by_state, availability, time_unit),
+        summary=_summary(max(points, key=lambda point: point.at), by_state, availability, time_unit) + caution,
         states=list(states),
         probabilities=chain.matrix.tolist() if chain.is_discrete else None,
         rates=None if chain.is_discrete else chain.matrix.tolist(),
@@ -262,6 +263,12 @@ def _summary(last: StateForecast, by_state: list[StateSummary], availability: fl
         parts = [f"{last.counts[i]:,} '{by_state[i].state}' ({last.low[i]:,}–{last.high[i]:,})" for i in shown]
         outlook = f"{when} expect, of {units:,} units, {', '.join(parts)}"
     return f"{outlook}. In the long run {_share(availability)} of the time is spent in {working}."
+
+
+def _caution(by_state: list[StateSummary]) -> str:
+    """A summary is often all that is read, so a long run that may only reflect a short history is flagged in it."""
+    traps = [state.state for state in by_state if state.mean_stay is None and state.expected_count]
+    return f" That is because no unit was seen to leave {name_some(traps, 3)}." if traps else ""
 
 
 def _share(availability: float) -> str:

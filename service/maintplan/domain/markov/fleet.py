@@ -1,5 +1,7 @@
 """Stays from a fleet's records: each spell's installation, stop, start of repair and end of repair."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from maintplan.domain.arrays import Floats, Ints
@@ -10,8 +12,19 @@ from maintplan.domain.markov.stays import Events, Stays
 
 STATES = ("working", "failed", "in_repair", "idle", "retired")
 WORKING, FAILED, IN_REPAIR, IDLE, RETIRED = range(len(STATES))
-# Open stays are taken to hold units that will never move on once one is this many times the longest that ended.
-OVERDUE = 2
+# Some open stays are taken never to end once one is older than these days, and this many times the longest that ended.
+OVERDUE_DAYS, OVERDUE_FACTOR = 90, 2
+LEAST_ENDED = 10
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """`unclosed` are the units that have a running record although their last repair has no end."""
+
+    events: Events
+    unclosed: Ints
+    undated_repairs: int
+    overlaps: int
 
 
 def has_repair_dates(history: FleetHistory) -> bool:
@@ -26,15 +39,14 @@ def read_fleet(history: FleetHistory, fleet_size: int | None = None) -> tuple[St
             "estimated. Send the fleet's stops with their repair dates, or choose a later as_of.",
             "fleet",
         )
-    events, in_service, notices = _events(history)
+    reading = _read(history)
+    events = reading.events
     overdue = np.concatenate([_overdue(events, state, history.as_of) for state in (FAILED, IN_REPAIR, IDLE)])
-    left = overdue[~np.isin(events.unit[overdue], in_service)]
-    arrivals = _arrivals(events, events.unit[left])
-    are_replaced = 2 * arrivals >= len(left)
-    onward = np.where(np.isin(overdue, left) & (not are_replaced), RETIRED, WORKING)
-    gone = events.unit[left] if are_replaced else ()
-    if len(left):
-        notices.append(_departures(len(left), arrivals, are_replaced))
+    has_left = ~np.isin(events.unit[overdue], reading.unclosed)
+    leavers = events.unit[overdue[has_left]]
+    arrivals = _arrivals(events, leavers)
+    are_replaced = 2 * arrivals >= len(leavers)
+    gone = leavers if are_replaced else leavers[:0]
     on_record = int(events.is_last.sum()) - len(gone)
     if fleet_size is not None and fleet_size < on_record:
         raise InvalidInputError(
@@ -42,60 +54,58 @@ def read_fleet(history: FleetHistory, fleet_size: int | None = None) -> tuple[St
             "fleet, or leave it out.",
             "fleet_size",
         )
-    # When such a stay ended is not known, so it is given no length, and says nothing of the law of stays.
-    known_age = events.known_age.copy()
-    known_age[overdue] = False
-    events = Events(
-        np.insert(events.unit, overdue + 1, events.unit[overdue]),
-        np.insert(events.time, overdue + 1, events.time[overdue]),
-        np.insert(events.state, overdue + 1, onward),
-        np.insert(known_age, overdue + 1, False),
-    )
+    events = _ended_at_once(events, overdue, np.where(has_left & (not are_replaced), RETIRED, WORKING))
     events = events.select(~((events.state == IDLE) & (_lengths(events, np.inf) == 0)))
     states = STATES[: max(int(events.state.max()), IN_REPAIR) + 1]
     stays = events.stays(states, history.start, history.as_of, gone)
+
+    notices = [_departures(len(leavers), arrivals, are_replaced)] if len(leavers) else []
+    if undated := reading.undated_repairs + int((~has_left).sum()):
+        message = (
+            f"{undated:,} of {int(history.failed.sum()):,} failures have no end of repair, and their unit's next spell "
+            "starts at the failure. Their repairs count as work, so availability is overstated: send repaired_at."
+        )
+        notices.append(Notice("repair_dates_missing", message))
+    if reading.overlaps:
+        message = f"{reading.overlaps:,} stop(s) fall within an earlier stop of their unit, and count as part of it."
+        notices.append(Notice("overlapping_stops", message))
     return stays.with_steady_units((fleet_size or on_record) - on_record, WORKING), notices
 
 
-def _events(history: FleetHistory) -> tuple[Events, Ints, list[Notice]]:
-    """The records' dates as events, and the units that have a running record although their repair has no end."""
+def _read(history: FleetHistory) -> _Reading:
+    """Each spell gives up to four events, in the columns installed, stopped, repair started and repaired."""
     begun = np.where(np.isnan(history.installed), history.stopped, history.installed)
     stopped = np.where(history.running, np.inf, history.stopped)
     spells = history.select(np.lexsort((np.isfinite(history.installed), stopped, begun, history.unit)))
     unit = np.cumsum(np.append(False, spells.unit[1:] != spells.unit[:-1]))
-    is_first = np.diff(unit, prepend=-1) != 0
-    opened = np.where(is_first, np.fmin(history.start, spells.stopped), -np.inf)
-    installed = np.where(np.isnan(spells.installed), opened, spells.installed)
+    is_first, no_start = np.diff(unit, prepend=-1) != 0, np.isnan(spells.installed)
+    installed = np.where(
+        no_start, np.where(is_first, np.fmin(history.start, spells.stopped), -np.inf), spells.installed
+    )
     dates = np.column_stack([installed, spells.stopped, spells.repair_started, spells.repaired])
     states = np.tile([WORKING, FAILED, IN_REPAIR, IDLE], (len(spells), 1))
     states[~spells.failed, 1] = IDLE
-    is_known = ~np.isnan(dates)
+    # Records that give no installations will not give the one after their last repair either.
+    states[no_start & np.roll(is_first, -1), 3] = WORKING
+    is_event = ~np.isnan(dates)
+    times = _running_maximum(np.where(is_event, dates, -np.inf), unit)
+    overlaps = spells.stopped < times[:, 0]
+    is_event[overlaps, :2] = False
 
     # In a log of work orders each spell starts at the failure before it, while the repair is still to come.
     follows_failure = ~is_first & np.roll(spells.failed, 1) & (spells.installed == np.roll(spells.stopped, 1))
     is_work_log = bool(np.any(follows_failure & (np.roll(spells.repaired, 1) > spells.installed)))
-    undated = follows_failure & np.roll(np.isnan(spells.repaired), 1)
-    still_down = undated & spells.running & is_work_log
-    is_known[still_down, 0] = False
+    undated = follows_failure & np.roll(np.isnan(spells.repaired) & ~overlaps, 1)
+    unclosed = undated & spells.running & is_work_log
+    is_event[unclosed, 0] = False
 
-    times = _running_maximum(np.where(is_known, dates, -np.inf), unit)
-    overlaps = spells.stopped < times[:, 0]
-    is_known[overlaps, :2] = False
     known_age = np.ones(dates.shape, dtype=bool)
-    known_age[:, 0] = ~is_first | np.isfinite(spells.installed)
-    events = Events(np.repeat(unit, 4), times.ravel(), states.ravel(), known_age.ravel()).select(is_known.ravel())
-
-    notices = []
-    if count := int((undated & ~still_down).sum()):
-        message = (
-            f"{count:,} of {int(spells.failed.sum()):,} failures have no end of repair, and their unit's next spell "
-            "starts at the failure. They add no downtime, so availability is overstated until repaired_at is sent."
-        )
-        notices.append(Notice("repair_dates_missing", message))
-    if count := int(overlaps.sum()):
-        message = f"{count:,} stop(s) fall before the end of their unit's previous stop, and count as part of it."
-        notices.append(Notice("overlapping_stops", message))
-    return events, unit[still_down], notices
+    known_age[is_first & no_start, 0] = False
+    rows = is_event.ravel()
+    events = Events(np.repeat(unit, 4), times.ravel(), states.ravel(), known_age.ravel()).select(rows)
+    # A unit is not idle when one repair ends while that of an overlapping stop goes on.
+    events = events.select(~((events.state == IDLE) & np.roll(np.repeat(overlaps, 4)[rows], -1)))
+    return _Reading(events, unit[unclosed], int((undated & ~unclosed).sum()), int(overlaps.sum()))
 
 
 def _running_maximum(dates: Floats, unit: Ints) -> Floats:
@@ -119,8 +129,9 @@ def _overdue(events: Events, state: int, end: float) -> Ints:
     here = events.state == state
     ended, waiting = np.sort(lengths[here & ~is_open]), np.flatnonzero(here & is_open)
     ages = lengths[waiting]
-    # With no repair finished yet nothing tells a long one from an endless one.
-    if (not len(ended) and state != IDLE) or not np.any(ages > OVERDUE * ended.max(initial=0)):
+    # A few finished repairs cannot tell a long one from an endless one; but an idle unit waits for nothing.
+    is_telling = len(ended) >= LEAST_ENDED or state == IDLE
+    if not (is_telling and np.any(ages > max(OVERDUE_DAYS, OVERDUE_FACTOR * ended.max(initial=0)))):
         return waiting[:0]
     at_risk = len(ended) - np.arange(len(ended)) + len(ages) - np.searchsorted(np.sort(ages), ended)
     survival = np.cumprod(np.append(1.0, 1 - 1 / at_risk))
@@ -128,11 +139,16 @@ def _overdue(events: Events, state: int, end: float) -> Ints:
     return waiting[np.argsort(-ages, kind="stable")[:count]]
 
 
+def _ended_at_once(events: Events, rows: Ints, onward: Ints) -> Events:
+    """When these stays ended is not known, so they get no length, and say nothing of the law of stays."""
+    events = replace(events, known_age=events.known_age & ~np.isin(np.arange(len(events.unit)), rows))
+    return events.insert(rows + 1, events.unit[rows], events.time[rows], onward)
+
+
 def _arrivals(events: Events, leavers: Ints) -> int:
     """The units first installed since the first of `leavers` stopped for good."""
-    stops = np.flatnonzero((events.state == WORKING) & np.isin(events.unit, leavers))
-    last_stops = events.select(stops + 1)
-    since = last_stops.time[last_stops.is_last].min(initial=np.inf)
+    stops = events.select(np.flatnonzero((events.state == WORKING) & np.isin(events.unit, leavers)) + 1)
+    since = stops.time[stops.is_last].min(initial=np.inf)
     return int((events.is_first & events.known_age & (events.time >= since)).sum())
 
 

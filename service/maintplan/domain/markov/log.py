@@ -59,12 +59,7 @@ def read_log(
     was_waiting = np.flatnonzero(starts_late & (events.state != initial))
     events = replace(events, known_age=starts_late | ~events.is_first)
     if watch.is_complete:
-        events = Events(
-            np.insert(events.unit, was_waiting, events.unit[was_waiting]),
-            np.insert(events.time, was_waiting, start),
-            np.insert(events.state, was_waiting, initial),
-            np.insert(events.known_age, was_waiting, False),
-        )
+        events = events.insert(was_waiting, events.unit[was_waiting], start, initial)
     stays = events.stays(states, start, end).with_steady_units((watch.fleet_size or named) - named, initial)
 
     notices = []

@@ -47,6 +47,15 @@ class Events:
     def select(self, rows: Bools | Ints) -> "Events":
         return Events(self.unit[rows], self.time[rows], self.state[rows], self.known_age[rows])
 
+    def insert(self, before: Ints, unit: Ints, time: ArrayLike, state: ArrayLike) -> "Events":
+        """With more events, of no known age, before these rows."""
+        return Events(
+            np.insert(self.unit, before, unit),
+            np.insert(self.time, before, time),
+            np.insert(self.state, before, state),
+            np.insert(self.known_age, before, False),
+        )
+
     @property
     def is_first(self) -> Bools:
         return np.diff(self.unit, prepend=-1) != 0

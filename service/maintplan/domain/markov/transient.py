@@ -21,13 +21,16 @@ from maintplan.domain.markov.chain import Chain
 _JUMPS_A_STEP = 1 / 16
 _TERMS = np.arange(12)
 _LEAST_PACE = 1e-100
+_CONVERGED = 1e-14
+# Reading a large matrix from memory takes as long as multiplying this many rows by it.
+_ROWS_PER_READ = 4
 
 
 class Transient:
     """Rows are distributions over the states. `step` is h."""
 
     def __init__(self, chain: Chain) -> None:
-        self.is_discrete = chain.is_discrete
+        self.is_discrete, self._has_converged = chain.is_discrete, False
         if chain.is_discrete:
             self.step, self._squares = 1.0, [chain.matrix]
             return
@@ -40,18 +43,29 @@ class Transient:
 
     def doubled(self, times: int) -> Floats:
         """P(h·2^times)."""
-        while len(self._squares) <= times:
-            self._squares.append(_normalised(self._squares[-1] @ self._squares[-1]))
-        return self._squares[times]
+        while len(self._squares) <= times and not self._has_converged:
+            last = self._squares[-1]
+            square = last @ last
+            square /= square.sum(axis=-1, keepdims=True)
+            # Entry by entry and relative, since a slow leak shows only as a tiny entry that doubles.
+            self._has_converged = _agree(square[..., 0, :], last[..., 0, :]) and _agree(square, last)
+            self._squares.append(square)
+        return self._squares[min(times, len(self._squares) - 1)]
 
     def advance(self, rows: Floats, time: float) -> Floats:
         """rows·P(time)."""
         steps, rest = divmod(time, self.step)
         if rest:
             rows = self._within_step(rows, rest)
-        for level, bit in enumerate(_bits(steps)):
-            if bit:
-                rows = rows @ self.doubled(level)
+        left, level = int(steps), 0
+        while left:
+            matrix, is_top = self.doubled(level), level >= len(self._squares) - 1
+            if is_top and self._has_converged:
+                return _normalised(rows @ matrix)
+            repeats = left if is_top and _is_cheaper_to_repeat(rows, left) else left % 2
+            for _ in range(repeats):
+                rows = rows @ matrix
+            left, level = (left - repeats) // 2, level + 1
         return _normalised(rows)
 
     def time_spent(self, start: Floats, time: float) -> Floats:
@@ -79,6 +93,16 @@ class Transient:
             rows = rows @ self._jump
             total = total + weight * rows
         return total
+
+
+def _is_cheaper_to_repeat(rows: Floats, steps: int) -> bool:
+    """Whether squaring a large matrix costs more than the half of these steps that it saves."""
+    size = rows.shape[-1]
+    return size >= 100 and steps * max(rows.size // size, _ROWS_PER_READ) <= 2 * size
+
+
+def _agree(one: Floats, other: Floats) -> bool:
+    return bool(np.all(np.abs(one - other) <= _CONVERGED * other))
 
 
 def _bits(whole: float) -> list[int]:

@@ -1,0 +1,104 @@
+"""Markov forecasts: a 500-state chain beside PyDTMC, and estimation against the length of the log."""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import best_time, print_table
+from maintplan.domain.arrays import Floats
+from maintplan.domain.markov.chain import Chain
+from maintplan.domain.markov.estimate import estimate_chain
+from maintplan.domain.markov.log import Watch, read_log
+from maintplan.domain.markov.long_run import LongRun
+from maintplan.domain.markov.transient import Transient
+from maintplan.planning.kinds import Context
+from maintplan.planning.markov_forecasts import forecast_states
+from maintplan.planning.markov_request import MarkovForecastRequest
+from tests.support.markov_chains import RATES, STATES, as_log, simulate_events
+
+SIZE = 500
+STEPS = [1, 10, 100, 1000]
+NAMES = tuple(f"s{index}" for index in range(SIZE))
+# Events of one unit in a unit of time, in the long run of RATES.
+EVENT_RATE = 0.05
+
+
+def same_answers(matrix: Floats, start: Floats) -> Floats:
+    chain = Chain(NAMES, matrix, is_discrete=True)
+    transient = Transient(chain)
+    long_run = start[start > 0] @ LongRun(chain, start > 0).rows
+    return np.array([*(transient.advance(start, steps) for steps in STEPS), long_run])
+
+
+def peer_answers(matrix: Floats, start: Floats, python: str) -> dict[str, Any]:
+    """The newest PyDTMC that runs on `python`."""
+    uv = os.environ.get("UV") or shutil.which("uv") or ".tools/bin/uv"
+    script = Path(__file__).with_name("markov_peer.py")
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(problem := Path(folder, "problem.npz"), matrix=matrix, start=start, steps=STEPS)
+        command = [uv, "run", "-q", "--no-project", "--isolated", "--python", python, "--with", "pydtmc<11"]
+        done = subprocess.run([*command, "python", "-P", script, problem], check=True, stdout=subprocess.PIPE)
+    return json.loads(done.stdout)
+
+
+def chain_rows(pythons: list[str]) -> Iterator[list[Any]]:
+    rng, states = np.random.default_rng(1), np.arange(SIZE)
+    counts = rng.integers(1, 20, SIZE)
+    start = counts / counts.sum()
+    for name, reach in (("dense", SIZE), ("11 diagonals", 5)):
+        matrix = rng.random((SIZE, SIZE)) * (np.abs(states[:, None] - states) <= reach)
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        seconds, laws = best_time(lambda matrix=matrix: same_answers(matrix, start))
+        request = MarkovForecastRequest(
+            states=list(NAMES), probabilities=matrix.tolist(), initial_counts=counts.tolist(), at=STEPS
+        )
+        whole, _ = best_time(lambda request=request: forecast_states(request, Context()), 3)
+        for python in pythons:
+            peer = peer_answers(matrix, start, python)
+            gap = float(np.abs(laws / peer["laws"] - 1).max())
+            theirs = peer["seconds"]
+            yield [name, peer["version"], theirs, peer["building"], seconds, f"{theirs / seconds:.1f}×", gap, whole]
+
+
+def log_rows() -> Iterator[list[Any]]:
+    for size in (100_000, 1_000_000):
+        rng, units = np.random.default_rng(1), size // 100
+        columns = simulate_events(RATES, np.zeros(units, dtype=int), 99 / EVENT_RATE, rng)
+        order = rng.permutation(len(columns[0]))
+        columns = tuple(column[order] for column in columns)
+        estimating, estimate = best_time(
+            lambda columns=columns: estimate_chain(read_log(tuple(STATES), *columns, Watch())[0]), 3
+        )
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        body = json.dumps({"states": STATES, "log": as_log((f"P{u}", t, STATES[s]) for u, t, s in rows), "at": [30]})
+        whole, _ = best_time(
+            lambda body=body: forecast_states(MarkovForecastRequest.model_validate(json.loads(body)), Context()), 2
+        )
+        error = float(np.abs(estimate.chain.flows[RATES > 0] / RATES[RATES > 0] - 1).max())
+        events = len(order)
+        yield [f"{events:,}", estimating, 1e6 * estimating / events, whole, 1e6 * whole / events, f"{error:.2%}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--peer-python", action="append", help="A Python to run PyDTMC on; repeatable. Its version 10 needs 3.12."
+    )
+    pythons = parser.parse_args().peer_python or [sys.executable]
+    header = ["Chain", "PyDTMC", "Its time, s", "Of that, building, s", "maintplan, s", "Faster by"]
+    print_table([*header, "Largest relative difference", "maintplan's whole result, s"], chain_rows(pythons))
+    header = ["Events", "Estimation, s", "µs an event", "From JSON to result, s", "µs an event"]
+    print_table([*header, "Largest error of a rate"], log_rows())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+"""PyDTMC's side of `benchmarks.markov`, in an environment of its own: it pins numpy, and its newest release needs
+Python 3.12. Reads a problem from the .npz file named, and prints its answers and times as JSON."""
+
+import json
+import sys
+import time
+
+import numpy as np
+import pydtmc
+
+
+def solve(matrix: np.ndarray, start: np.ndarray, steps: list[int]) -> dict:
+    began = time.perf_counter()
+    chain = pydtmc.MarkovChain(matrix)
+    built = time.perf_counter()
+    advance = chain.propagate if hasattr(chain, "propagate") else chain.redistribute
+    # Each forecast goes on from the last, which is the quickest way that PyDTMC offers.
+    laws = [start]
+    for gap in np.diff(steps, prepend=0).tolist():
+        laws.append(advance(gap, laws[-1]))
+    laws.append(chain.pi[0])
+    ended = time.perf_counter()
+    return {"seconds": ended - began, "building": built - began, "laws": np.array(laws[1:]).tolist()}
+
+
+if __name__ == "__main__":
+    problem = np.load(sys.argv[1])
+    runs = [solve(problem["matrix"], problem["start"], problem["steps"].tolist()) for _ in range(5)]
+    print(json.dumps(min(runs, key=lambda run: run["seconds"]) | {"version": pydtmc.__version__}))
