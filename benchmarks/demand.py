@@ -87,7 +87,7 @@ def renewal_growth() -> Iterator[list[Any]]:
 
 
 def plan_growth() -> Iterator[list[Any]]:
-    request = FLEET_PLANS.request.model_validate(FLEET_PLANS.example)
+    request = FLEET_PLANS.request.model_validate(FLEET_PLANS.example | {"repair": None})
     for positions in (250, 2_500, 25_000, 250_000):
         history = simulate_fleet(Weibull(1.4, 500), positions, 0, 1500, seed=4)
 

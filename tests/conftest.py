@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 
-from maintplan.cli.demo import demo_records
+from maintplan.cli.demo import demo_records, demo_settings
 from maintplan.planning.kinds import DEMO_FLEET
 from maintplan.storage.database import make_engine
 from maintplan.storage.embedded import embedded_server
@@ -62,7 +62,8 @@ def client(service):
 @pytest.fixture(scope="session")
 def demo_fleet(client):
     """The code of the synthetic fleet that examples use. Tests only read it."""
-    client.put(f"/v1/fleets/{DEMO_FLEET}", json={}).raise_for_status()
-    records = demo_records(datetime.now(UTC).date())
+    today = datetime.now(UTC).date()
+    client.put(f"/v1/fleets/{DEMO_FLEET}", json=demo_settings(today)).raise_for_status()
+    records = demo_records(today)
     client.post(f"/v1/fleets/{DEMO_FLEET}/records", json={"records": records}).raise_for_status()
     return DEMO_FLEET

@@ -97,6 +97,12 @@ def test_planned_positions_and_dead_units_match_a_simulation():
     assert_matches(forecast, simulated_failures(law, [0, 40, 200], [0, 180, 180, 180], horizon, 30_000, dead=0.15))
 
 
+def test_the_scrapped_share_matches_a_simulation():
+    law, ages, horizon = Weibull(3, 200), [0, 10, 60, 130, 200, 290], Horizon(90, 4)
+    scrapped = np.random.default_rng(2).binomial(simulated_failures(law, ages, [], horizon, 30_000).astype(int), 0.4)
+    assert_matches(forecast_demand(law, units(ages), horizon).thinned(0.4), scrapped)
+
+
 def test_a_unit_far_past_its_life_fails_at_once_and_starts_again():
     law, horizon = Weibull(6, 100), Horizon(30, 8)
     new = forecast_demand(law, units([0]), horizon).moments.mean

@@ -12,7 +12,8 @@ from maintplan.domain.lifetime.families import Exponential, Weibull
 from maintplan.domain.lifetime.sample import LifeSample
 from maintplan.domain.synthetic import Workshop, simulate_fleet
 from maintplan.planning.as_of import history_as_of
-from maintplan.planning.fleet_plans import FleetPlanRequest, plan_fleet
+from maintplan.planning.fleet_plan_request import FleetPlanRequest
+from maintplan.planning.fleet_plans import plan_fleet
 from maintplan.planning.kinds import Context
 from maintplan.planning.stock_plans import StockPlanRequest, plan_stock
 
@@ -120,6 +121,41 @@ def test_a_short_history_gives_a_plan_and_a_warning():
     assert result.backtest is None
     assert "no_backtest" in warnings
     assert result.demand.total.mean > 0
+
+
+REPAIRED = simulate_fleet(Weibull(2, 400), 200, START, START + 2000, 8, Workshop(0, 3, 10, scrap_share=0.25))
+
+
+def test_with_repair_only_the_scrapped_share_is_bought():
+    bought_anew, warnings = plan(REPAIRED)
+    assert bought_anew.pool is None
+    assert "repairs_not_planned" in warnings
+    result, warnings = plan(REPAIRED, repair={"scrap_fraction": 0.25, "costs": {"station": 100}})
+    assert "repairs_not_planned" not in warnings
+    assert result.demand == bought_anew.demand
+    assert sum(period.demand for period in result.stock.periods) == pytest.approx(result.demand.total.mean / 4)
+    assert result.pool.purchase_rate * 360 == pytest.approx(result.demand.total.mean / 4, rel=0.01)
+    orders = [sum(period.expected_order for period in one.stock.periods) for one in (result, bought_anew)]
+    assert orders[0] / orders[1] == pytest.approx(0.25, abs=0.03)
+
+
+def test_repair_terms_come_from_the_records_when_none_are_given():
+    result, _ = plan(REPAIRED, repair={})
+    assert (result.pool.inputs.scrap_fraction, 1 / result.pool.inputs.repair_rate) == pytest.approx(
+        (0.25, 10), rel=0.15
+    )
+    assert result.flow.rate == pytest.approx(REPAIRED.failed.sum() / 2000 * 30, rel=0.02)
+    assert [point.at for point in result.states.forecast] == [30 * period for period in range(1, 13)]
+
+
+def test_with_no_scrap_nothing_is_bought_but_what_the_pool_lacks():
+    repair = {"scrap_fraction": 0, "repair_days": 10, "stations": {"min": 6, "max": 6}}
+    empty, _ = plan(WEARING, repair=repair)
+    assert sum(period.expected_order for period in empty.stock.periods) == 0
+    in_shop = round(empty.pool.units.in_repair + empty.pool.units.waiting_for_repair)
+    assert empty.pool_shortfall == empty.pool.spares - in_shop > 0
+    assert empty.summary.startswith(f"Order {empty.pool_shortfall} units now, once, to fill the repair pool.")
+    assert plan(WEARING, repair=repair, opening_stock=empty.pool_shortfall)[0].summary.startswith("Order nothing now.")
 
 
 def test_positions_are_traced_when_the_records_name_none():

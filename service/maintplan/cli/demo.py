@@ -18,12 +18,17 @@ from maintplan.storage.record_models import RecordInput
 from maintplan.storage.record_writes import upsert_records
 from maintplan.storage.runs import get_run
 
-HISTORY_DAYS = 5 * 365
+# The field is older than its records, so the fleet is steady, and its first spells are left-truncated.
+FIELD_DAYS, HISTORY_DAYS = 3000, 1800
 WELLS_A_PAD = 100
 # Each pad's sand in mg/l, and its pumps' lives in days: more sand wears them sooner.
 PADS = {"A": (80, Weibull(1.6, 700)), "B": (200, Weibull(1.6, 600)), "C": (400, Weibull(1.6, 480))}
 WORKSHOP = Workshop(replacement_days=2, waiting_days=6, repair_days=12, scrap_share=0.3, removal_rate=1 / 9000)
 DAYS_A_START = 20
+
+
+def demo_settings(today: date) -> dict[str, Any]:
+    return {"name": "Synthetic submersible pumps", "observed_from": str(today - timedelta(days=HISTORY_DAYS))}
 
 
 def demo_records(today: date) -> list[dict[str, Any]]:
@@ -34,7 +39,8 @@ def demo_records(today: date) -> list[dict[str, Any]]:
         return None if np.isnan(days) else (midnight + timedelta(minutes=round(days * 1440))).isoformat()
 
     for seed, (pad, (sand, lifetime)) in enumerate(PADS.items(), start=1):
-        spells = simulate_fleet(lifetime, WELLS_A_PAD, -HISTORY_DAYS, 0, seed, WORKSHOP, commissioning_days=180)
+        spells = simulate_fleet(lifetime, WELLS_A_PAD, -FIELD_DAYS, 0, seed, WORKSHOP, commissioning_days=500)
+        spells = spells.select(~(spells.stopped < -HISTORY_DAYS))
         starts = rng.poisson((np.nan_to_num(spells.stopped) - spells.installed) / DAYS_A_START) + 1
         sand_by_well = sand * rng.uniform(0.7, 1.3, WELLS_A_PAD + 1)
         outcomes = np.where(spells.running, "running", np.where(spells.failed, "failed", "removed"))
@@ -58,8 +64,9 @@ def demo_records(today: date) -> list[dict[str, Any]]:
 
 def load_demo_fleet(engine: Engine) -> int:
     """Store the fleet, or move it up to today. Gives its number of records."""
-    records = [RecordInput.model_validate(record) for record in demo_records(datetime.now(UTC).date())]
-    put_fleet(engine, DEMO_FLEET, FleetSettings(name="Synthetic submersible pumps"))
+    today = datetime.now(UTC).date()
+    records = [RecordInput.model_validate(record) for record in demo_records(today)]
+    put_fleet(engine, DEMO_FLEET, FleetSettings.model_validate(demo_settings(today)))
     upsert_records(engine, DEMO_FLEET, records)
     return len(records)
 
@@ -75,7 +82,7 @@ def show_demo(engine: Engine, address: str) -> None:
     others = [run_example(kind) for kind in run_kinds().values() if kind is not FLEET_PLANS]
     plan = run_example(FLEET_PLANS)
     say(describe_plan(plan))
-    say(f"The plan's report:  {address}/v1/runs/{plan['id']}/report")
-    say(f"{len(others)} more reports:     {address}/")
-    say(f"The API:            {address}/docs")
+    say(f"Report     {address}/v1/runs/{plan['id']}/report")
+    say(f"More       {address}/ has {len(others)} other kinds of run, and a form for your own file")
+    say(f"API        {address}/docs")
     say("Serving until Ctrl-C.")

@@ -21,7 +21,8 @@ from maintplan.imports.importer import import_file
 from maintplan.imports.models import ImportOptions
 from maintplan.jobs.submit import submit_run
 from maintplan.planning.fields import Model
-from maintplan.planning.fleet_plans import FLEET_PLANS, FleetPlanCosts, FleetPlanRequest
+from maintplan.planning.fleet_plan_request import FleetPlanCosts, FleetPlanRequest
+from maintplan.planning.fleet_plans import FLEET_PLANS
 from maintplan.storage.fleets import FleetSettings, delete_fleet, put_fleet
 from maintplan.storage.runs import StoredRun, get_run
 

@@ -84,12 +84,14 @@ def _entry(title: str, text: str) -> str:
 
 
 def _period_table(plan: dict[str, Any]) -> str:
-    rows = [["From", "Demand", "Range", "Reorder at", "Order up to", "Expected order", "Stock-out risk"]]
+    rows = [["From", "Failures", "Range", "Scrapped", "Reorder at", "Order up to", "Expected order", "Stock-out risk"]]
     for demand, stock in zip(plan["demand"]["periods"][:MOST_PERIODS_SHOWN], plan["stock"]["periods"], strict=False):
         levels = ["" if stock[name] is None else rounded(stock[name]) for name in ("reorder_point", "order_up_to")]
-        spread = [f"{demand['mean']:,.1f}", f"{demand['low']:,}–{demand['high']:,}"]
+        spread = [f"{demand['mean']:,.1f}", f"{demand['low']:,}–{demand['high']:,}", f"{stock['demand']:,.1f}"]
         outlook = [f"{stock['expected_order']:,.1f}", f"{stock['stockout_probability']:.1%}"]
         rows.append([demand["starts_at"][:10], *spread, *levels, *outlook])
+    if plan["pool"] is None:
+        rows = [row[:3] + row[4:] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
     if (hidden := len(plan["demand"]["periods"]) - MOST_PERIODS_SHOWN) > 0:

@@ -40,6 +40,16 @@ class Forecast:
     def total(self) -> CountLaw:
         return CountLaw(float(self.moments.mean.sum()), float(self.moments.cumulative_variance[-1]))
 
+    def thinned(self, share: float) -> "Forecast":
+        """Of the failures that each count with probability p = `share`: mean p·m, variance p²·v + p(1 − p)·m."""
+        mean, by_chance = self.moments.mean, share * (1 - share)
+        moments = Moments(
+            share * mean,
+            share**2 * self.moments.variance + by_chance * mean,
+            share**2 * self.moments.cumulative_variance + by_chance * mean.cumsum(),
+        )
+        return Forecast(moments, self.notices)
+
     def independent_variances(self, window: int) -> Floats:
         """Variances for a model that adds them up, raised so that the first `window` periods sum to their true one.
 

@@ -43,3 +43,14 @@ def check_running_units(history: FleetHistory, count_removals: bool) -> list[Not
         )
         notices.append(Notice("removals_not_counted", message))
     return notices
+
+
+def check_repairs(history: FleetHistory) -> list[Notice]:
+    """For a plan that buys a unit for every failure."""
+    if not (repaired := int((history.failed & np.isfinite(history.repaired)).sum())):
+        return []
+    message = (
+        f"{repaired:,} of {int(history.failed.sum()):,} failed units were repaired, but this plan buys a new unit for "
+        "every failure. If repaired units return to stock, give repair: it then buys only for those scrapped."
+    )
+    return [Notice("repairs_not_planned", message)]
