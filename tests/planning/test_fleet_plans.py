@@ -113,7 +113,16 @@ def test_a_fleet_whose_lives_keep_shortening_is_warned_about():
     history = replace(steady, installed=hastened(steady.installed), stopped=hastened(steady.stopped))
     result, warnings = plan(history.known_at(START + 1500), families=["exponential"])
     assert {"backtest_loses_to_baseline", "backtest_intervals_miss"} <= warnings
-    assert "Take care" in result.summary
+    last_year = (history.stopped > START + 1500 - 365).sum()
+    assert result.backtest.baseline_forecast == pytest.approx(last_year * 360 / 365)
+    assert result.summary.endswith(f"The recent mean rate did better, and gives {round(last_year * 360 / 365)}.")
+
+
+def test_a_unit_retired_with_no_record_of_it_is_pointed_out():
+    busy = simulate_fleet(Weibull(1.3, 5), 4, START, START + 1500, seed=9)
+    retired = simulate_fleet(Weibull(1.3, 5), 1, START, START + 1400, seed=10)
+    assert "units_silent" not in plan(busy)[1]
+    assert "units_silent" in plan(joined(busy, retired))[1]
 
 
 def test_a_short_history_gives_a_plan_and_a_warning():
@@ -141,9 +150,8 @@ def test_with_repair_only_the_scrapped_share_is_bought():
 
 def test_repair_terms_come_from_the_records_when_none_are_given():
     result, _ = plan(REPAIRED, repair={})
-    assert (result.pool.inputs.scrap_fraction, 1 / result.pool.inputs.repair_rate) == pytest.approx(
-        (0.25, 10), rel=0.15
-    )
+    inputs = result.pool.inputs
+    assert (inputs.scrap_fraction, 1 / inputs.repair_rate) == pytest.approx((0.25, 10), rel=0.15)
     assert result.flow.rate == pytest.approx(REPAIRED.failed.sum() / 2000 * 30, rel=0.02)
     assert [point.at for point in result.states.forecast] == [30 * period for period in range(1, 13)]
 

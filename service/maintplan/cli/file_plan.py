@@ -109,14 +109,13 @@ def _fleet(engine: Engine, code: str, settings: FleetSettings, is_kept: bool) ->
 
 @contextmanager
 def _naming_options() -> Iterator[None]:
-    """A refusal lists its bad rows, and names `date_order=dmy` as it is typed here: `--date-order=dmy`."""
+    """A refusal names `date_order=dmy` as it is typed here: `--date-order=dmy`."""
     try:
         yield
     except PlanningError as error:
         names = "|".join(ImportOptions.model_fields)
         message = re.sub(rf"\b({names})=", lambda found: f"--{found[1].replace('_', '-')}=", error.message)
-        rows = [f"  row {row['row']}: {row['message']}" for row in error.details.get("rejected", [])[1:10]]
-        say("\n".join([f"maintplan: {message}", *rows]), to_errors=True)
+        say(f"maintplan: {message}", to_errors=True)
         sys.exit(1)
 
 

@@ -47,6 +47,8 @@ class BacktestResult(RunResult):
     """The model's, in units."""
     baseline_mean_absolute_error: float
     """That of the recent mean rate, in units."""
+    baseline_forecast: float
+    """Units that the recent mean rate expects of today's running units, over the plan's own horizon."""
     bias: float
     """The mean of forecast minus actual, in units."""
     coverage: float
@@ -93,6 +95,7 @@ def describe_backtest(backtest: Backtest, history: FleetHistory) -> BacktestResu
         ],
         mean_absolute_error=backtest.error,
         baseline_mean_absolute_error=backtest.baseline_error,
+        baseline_forecast=backtest.baseline_forecast,
         bias=backtest.bias,
         coverage=backtest.coverage,
         confidence=backtest.confidence,

@@ -200,17 +200,21 @@ def _decision(order_now: float, pool: SparePoolResult | None, shortfall: int | N
         reason = f": {order_now:,.0f} to replace scrapped ones, and {shortfall:,} once, to fill the repair pool"
     else:
         reason = " to replace scrapped ones" if order_now else ", once, to fill the repair pool" if shortfall else ""
+    order = order_sentence(order_now + (shortfall or 0)).removesuffix(".")
     return (
-        f"{order_sentence(order_now + (shortfall or 0)).removesuffix('.')}{reason}. Keep {counted(pool.stations, 'repair station')} and a pool of "
+        f"{order}{reason}. Keep {counted(pool.stations, 'repair station')} and a pool of "
         f"{counted(pool.spares, 'spare')}, counting those in the shop and on order."
     )
 
 
 def _caution(backtest: Backtest | None) -> str:
     """A summary is often all that is read, so intervals that failed their own test are flagged in it."""
-    if backtest is not None and backtest.misses_beyond_chance:
-        return " Take care: past forecasts for this fleet missed their range by more than chance explains."
-    return ""
+    if backtest is None or not backtest.misses_beyond_chance:
+        return ""
+    caution = " Take care: past forecasts for this fleet missed their range by more than chance explains."
+    if backtest.error <= backtest.baseline_error:
+        return caution
+    return f"{caution} The recent mean rate did better, and gives {rounded(backtest.baseline_forecast, 2)}."
 
 
 FLEET_PLANS = RunKind(

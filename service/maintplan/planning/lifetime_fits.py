@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from maintplan.domain.errors import InvalidInputError
-from maintplan.domain.fleet_plan.record_checks import check_observation
+from maintplan.domain.fleet_plan.record_checks import check_observation, check_silent_units
 from maintplan.domain.lifetime.families import FAMILIES, Lifetime, make_lifetime
 from maintplan.domain.lifetime.fit import Fit, Ranking, rank_families
 from maintplan.domain.lifetime.kaplan_meier import kaplan_meier
@@ -145,7 +145,8 @@ class LifetimeFitResult(RunResult):
 def fit_fleet(context: Context, families: list[Family] | None = None, count_removals: bool = False) -> Ranking:
     """Rank the families on the request's fleet, and pass on the fit's warnings."""
     ranking = rank_families(LifeSample.from_history(context.fleet, count_removals), families or FAMILIES)
-    context.add(ranking.notices + check_observation(context.fleet, ranking.best.lifetime))
+    history, best = context.fleet, ranking.best.lifetime
+    context.add(ranking.notices + check_observation(history, best) + check_silent_units(history, best))
     return ranking
 
 

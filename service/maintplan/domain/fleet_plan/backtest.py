@@ -45,9 +45,12 @@ class Trial:
 
 @dataclass(frozen=True)
 class Backtest:
+    """`baseline_forecast` is the baseline's answer to the plan's own question."""
+
     trials: list[Trial]
     horizon_days: float
     confidence: float
+    baseline_forecast: float
 
     @property
     def error(self) -> float:
@@ -141,7 +144,9 @@ def run_backtest(
         least, most = total.interval(WIDEST_CONFIDENCE)
         is_far_off = not least <= actual <= most
         trials.append(Trial(origin, int(filled.sum()), family, total.mean, low, high, baseline, actual, is_far_off))
-    return Backtest(trials, days, confidence) if len(trials) >= LEAST_ORIGINS else None
+    rate = _recent_rate(history, counted, history.as_of, BASELINE_DAYS)
+    baseline_forecast = rate * history.running.sum() * plan.period_length * plan.periods
+    return Backtest(trials, days, confidence, baseline_forecast) if len(trials) >= LEAST_ORIGINS else None
 
 
 def _recent_rate(history: FleetHistory, counted: Bools, origin: float, days: float) -> float:

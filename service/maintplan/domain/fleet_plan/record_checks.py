@@ -9,6 +9,8 @@ from maintplan.domain.lifetime.families import Lifetime
 MANY_REMOVALS = 0.2
 # Fewer than one fleet in 20,000 has no failure where this many are expected.
 SUSPICIOUS_QUIET = 10
+# An age is implausible when fewer than this share of fleets would have one life so long.
+IMPLAUSIBLE_AGE = 1e-4
 
 
 def check_observation(history: FleetHistory, lifetime: Lifetime) -> list[Notice]:
@@ -23,6 +25,20 @@ def check_observation(history: FleetHistory, lifetime: Lifetime) -> list[Notice]
         "fleet's observed_from to the date when recording began."
     )
     return [Notice("observation_start_unknown", message)]
+
+
+def check_silent_units(history: FleetHistory, lifetime: Lifetime) -> list[Notice]:
+    """Warn of running units that have outlived the law by far, as those do that were retired with no record of it."""
+    ages = history.as_of - history.installed[history.running]
+    silent = ages[len(history) * lifetime.survival(ages) < IMPLAUSIBLE_AGE]
+    if not len(silent):
+        return []
+    message = (
+        f"{len(silent):,} of the {len(ages):,} running units have gone {silent.min():,.0f} days or more without a "
+        "stop, far longer than the fitted lifetime allows. If they were taken out of service, record their removal: "
+        "until then they lengthen the fitted life, and are counted in demand."
+    )
+    return [Notice("units_silent", message)]
 
 
 def check_running_units(history: FleetHistory, count_removals: bool) -> list[Notice]:

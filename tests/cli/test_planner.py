@@ -1,0 +1,99 @@
+import json
+import os
+import pty
+import re
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import openpyxl
+import psycopg
+import pytest
+
+from maintplan.cli.file_plan import plan_file
+from maintplan.domain.errors import InvalidInputError
+from maintplan.planning.registry import run_kinds
+from tests.support.service import MAINTPLAN, environment, running_service
+
+PUMPS = Path(__file__).parents[2] / "examples" / "synthetic-pumps.csv"
+
+
+@pytest.fixture(scope="module")
+def database(new_database):
+    return new_database()
+
+
+def plan(database, *arguments):
+    command = [*MAINTPLAN, "plan", *map(str, arguments)]
+    return subprocess.run(command, env=environment(database_url=database), text=True, capture_output=True)
+
+
+def fleets(database):
+    with psycopg.connect(database) as connection:
+        return [code for (code,) in connection.execute("select code from fleets")]
+
+
+def test_a_file_gives_a_printed_plan_a_report_and_a_workbook_and_leaves_no_fleet(database, tmp_path):
+    costs = ["--downtime-per-day", 900, "--holding-per-day", 12, "--opening-stock", 3]
+    done = plan(database, PUMPS, *costs, "--report", tmp_path / "a.html", "--workbook", tmp_path / "a.xlsx")
+    assert done.returncode == 0, done.stderr
+    decision = re.search(r"Order \d+ units now", done.stdout)[0]
+    assert "3 spares on hand" in done.stdout
+    assert decision in (tmp_path / "a.html").read_text()
+    assert decision in str(list(openpyxl.load_workbook(tmp_path / "a.xlsx").worksheets[0].values))
+    assert fleets(database) == []
+
+
+def test_with_no_costs_it_plans_for_a_service_level_and_shows_progress_on_a_terminal(new_database):
+    database, (screen, terminal), shown = new_database(), pty.openpty(), b""
+    command = [*MAINTPLAN, "plan", str(PUMPS), "--json", "--fleet", "kept"]
+    settings = environment(database_url=database) | {"TERM": "xterm"}
+    with subprocess.Popen(command, env=settings, stdout=subprocess.PIPE, stderr=terminal, pipesize=2**20) as process:
+        os.close(terminal)
+        with suppress(OSError):
+            while chunk := os.read(screen, 65536):
+                shown += chunk
+        run = json.load(process.stdout)
+    os.close(screen)
+    assert max(period["stockout_probability"] for period in run["result"]["stock"]["periods"]) <= 0.05
+    assert re.search(rb"\d%.*backtest \d", shown)
+    assert fleets(database) == ["kept"]
+
+
+def test_an_unclear_file_is_refused_with_the_option_as_it_is_typed(database, tmp_path):
+    (tmp_path / "a.csv").write_text("unit,installed,stopped,outcome\nP\x1b[2J,01/02/2024,03/04/2024,failed\n")
+    done = plan(database, tmp_path / "a.csv")
+    assert done.returncode == 1
+    assert "--date-order=dmy" in done.stderr
+    assert fleets(database) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"downtime_per_day": 5}, "Give --holding-per-day too"),
+        ({"holding_per_day": -1}, "--holding-per-day: Input should be greater"),
+        ({"as_of": "yesterday"}, "--as-of: give an ISO 8601 date"),
+        ({"column": ["serial"]}, "--column: give FIELD:HEADER"),
+        ({"request": PUMPS}, "is not JSON"),
+        ({"report": PUMPS}, "would overwrite the records"),
+        ({"workbook": PUMPS / "missing" / "a.xlsx"}, "there is no folder"),
+    ],
+)
+def test_a_bad_option_is_named_before_any_work(options, message):
+    with pytest.raises(InvalidInputError, match=message):
+        plan_file({"file": PUMPS} | options)
+
+
+def test_the_demo_makes_a_run_of_every_kind_and_keeps_serving(new_database):
+    with running_service(command="demo", database_url=new_database()) as service:
+        deadline = time.monotonic() + 180
+        while "Serving until" not in (printed := service.log.read_text()):
+            assert service.process.poll() is None and time.monotonic() < deadline, printed
+            time.sleep(0.1)
+        runs = service.client.get("/v1/runs").json()["items"]
+        assert {(run["kind"], run["status"]) for run in runs} == {(kind, "succeeded") for kind in run_kinds()}
+        assert "synthetic records" in printed
+        report = service.client.get(re.search(r"http\S+/report", printed)[0])
+        assert re.search(r"Order \d+ units now", printed)[0] in report.text
