@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from maintplan.domain.feedback import Notice
 from maintplan.imports import memory
-from maintplan.imports.errors import AmbiguousFileError, RejectedRowsError, quoted
+from maintplan.imports.errors import AmbiguousFileError, RejectedRowsError, listing, quoted
 from maintplan.imports.layout import Layout
 from maintplan.imports.models import Reading
 from maintplan.imports.records import RecordReader
@@ -86,6 +86,12 @@ def notices(layout: Layout, reader: RecordReader) -> list[Notice]:
         "no_failures": (
             tally.rows > tally.rejected_count and not tally.failures and bool(mapping.stops),
             "No row was read as a failure. If you expected some, check the outcome column and failure_value.",
+        ),
+        "rows_skipped": (
+            bool(tally.guessed),
+            "Rows with no date and no outcome were skipped as headings or notes: "
+            f"{listing([f'row {line} ({quoted(text)})' for line, text in tally.guessed], 3)}. If they are units, give "
+            "each its dates.",
         ),
         "no_stop_column": (
             not mapping.stops and "stopped_at" not in mapping.explicit,

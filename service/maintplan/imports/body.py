@@ -37,8 +37,11 @@ def is_labelled(text: pl.Expr) -> pl.Expr:
     return text.str.contains(rf"(?i)^[*#\s]*(?:{labels})(?:$|[\s:])|:$|^\*+$|^#\s").fill_null(False)
 
 
-def is_note(mapping: Mapping, has_date: pl.Expr, has_outcome: pl.Expr) -> pl.Expr:
-    """Whether a row is no record. One that may be a record with a fault is kept, so that it is reported."""
+def note_kind(mapping: Mapping, has_date: pl.Expr, has_outcome: pl.Expr) -> pl.Expr:
+    """`plain` for a total, a rule or a header, `guessed` for other text with no date, and null for a record.
+
+    A row that may be a record with a fault counts as one, so that it is reported.
+    """
     table = mapping.table
     cells = [pl.col(cell(index)) for index in range(len(table.names))]
     unit = cells[mapping.columns["equipment_id"]]
@@ -58,8 +61,13 @@ def is_note(mapping: Mapping, has_date: pl.Expr, has_outcome: pl.Expr) -> pl.Exp
     tries_date = pl.any_horizontal(cells[index].str.contains(LIKE_DATE).fill_null(False) for index in dates)
     ends_with_total = unit.str.contains(r"(?i)\s(?:total|итог|итого)$").fill_null(False)
     is_total = is_labelled(unit) | ends_with_total | (is_labelled(first) & (unit.is_null() | ~has_date & ~tries_date))
-    is_sparse = ~like_unit & ((filled == 1) | (unit.is_null() | (filled <= 3)) & ~has_date & ~tries_date)
+    is_few = unit.is_null() | (filled <= min(3, len(cells) - 1))
+    # A row that lost its separators, or has other ones, is all in one cell.
+    is_run_together = first.str.contains(LIKE_DATE) & (first.str.count_matches(r"[,;\t|]") > 1)
+    is_sparse = ~like_unit & ~is_run_together & ~has_date & ((filled == 1) | is_few & ~tries_date)
+    is_sparse &= ~has_outcome & pl.col("fault").is_null()
     # A page's title, with the date of printing where a unit would be.
-    is_title = unit.str.contains(rf"^\d+{LIKE_DATE[2:]}").fill_null(False) & ~has_date & ~tries_date
-    is_text = (is_total | is_sparse & pl.col("fault").is_null() | is_title) & ~(has_outcome & (has_date | ~is_total))
-    return (pl.any_horizontal(repeats) | is_rule | is_text).fill_null(False)
+    is_title = unit.str.contains(rf"^\d+{LIKE_DATE[2:]}") & ~has_date & ~tries_date & ~has_outcome & ~is_run_together
+    is_plain = pl.any_horizontal(repeats) | is_rule | is_title | is_total & ~(has_outcome & has_date)
+    is_plain |= is_sparse & unit.is_null()
+    return pl.when(is_plain).then(pl.lit("plain")).when(is_sparse).then(pl.lit("guessed"))

@@ -18,7 +18,7 @@ SERIAL_OF_EPOCH, DAYS_TO_1904 = 25_569, 1462
 SERIALS = (10_000, 73_051)
 MAX_LENGTH = 80
 # What stands before a time of day, its parts, and what follows. Polars reads this pattern too.
-CLOCK = r"^(?:(.*?)[\sTt,_]+)?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+))?)?\s*(.*)$"
+CLOCK = r"^(?:(.*?)(?:\s+at\s+|[\sTt,_]+))?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+))?)?\s*(.*)$"
 # What systems write for no date: zeros, the first or last day of their calendar, or a spreadsheet's day 0.
 NO_DATE = (
     r"^(?:[0 ./:-]+|(?:0?1[./-]0?1[./-](?:0001|1900|1753)|(?:0001|1900|1753)-01-01|1899-12-3[01]|3[01][./]12[./]1899|"
@@ -29,8 +29,8 @@ OFFSET = re.compile(r"(?:utc|gmt)?\s*([+−-])(\d{1,2})(?::?(\d\d))?(?:\s*[(\[].
 MERIDIEM = re.compile(r"([ap])\.?\s?m\b\.?\s*")
 NUMBERS = re.compile(r"(\d{1,4}) ?([./ -]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?")
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?(z)?)?")
-# Oracle's 23-NOV-21 10.15.00.000000 AM
-DOTTED_CLOCK = re.compile(r"(.{6,}) (\d\d?)\.(\d\d)(?:\.(\d\d)(?:[.,]\d+)?)?( ?[ap]m)?")
+# Oracle's 23-NOV-21 10.15.00.000000 AM, and SAS's 23NOV2021:10:15:00
+ODD_CLOCK = re.compile(r"(.{6,}?)[ :](\d\d?)[.:](\d\d)(?:[.:](\d\d)(?:[.,]\d+)?)?( ?[ap]m)?")
 
 
 class Day(NamedTuple):
@@ -88,7 +88,7 @@ def parse_day(before: str, after: str = "", from_1904: bool = False) -> tuple[Da
         start, offset = int(found[3]) * SECOND if found[3] else int(found[1] or found[2]) * 1000, 0
     elif re.fullmatch(r"\d\d[ ,]?\d{3}(?:[.,]\d+)?", text):
         start = _serial(float(re.sub(r"^(\d\d)[ ,]", r"\1", text).replace(",", ".")), from_1904)
-    elif (start := _with_month_name(text)) is None and (found := DOTTED_CLOCK.fullmatch(text)):
+    elif (start := _with_month_name(text)) is None and (found := ODD_CLOCK.fullmatch(text)):
         day, clock = parse_day(found[1], found[5] or ""), _clock(found[2], found[3], found[4] or "0", found[5])
         return (Day(day[0].start + clock), day[1]) if day and clock is not None else None
     return None if start is None else (Day(start, offset, half_day), None)

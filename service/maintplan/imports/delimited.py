@@ -47,6 +47,10 @@ def _bars(line: str) -> tuple[int, ...]:
     return tuple(bar.start() for bar in BAR.finditer(line))
 
 
+def _is_wrapped(line: str) -> bool:
+    return re.fullmatch(r'"(?:[^"]|"")*+"', line) is not None
+
+
 def _position(file: TextIO) -> int:
     return file.buffer.tell()
 
@@ -70,13 +74,13 @@ class FramedSheet(Sheet):
         with self.path.open(encoding="utf-8", newline="") as file:
             while line := _read_line(file, number := number + 1):
                 self.share_read = _position(file) / size if number % 1000 == 0 else self.share_read
-                line = line.strip()
+                is_last, line = not line.endswith(("\r", "\n")), line.strip()
                 if not BAR.search(line):
                     continue
                 cells = BAR.split(line)
                 if len(cells) > len(self.bars) + 1 and set(self.bars) <= set(_bars(line)):
                     yield number, [line[left + 1 : right] for left, right in pairwise(self.bars)]
-                elif cells[-1] and len(cells) <= len(self.bars) and len(cells) > 2 and not file.read(1):
+                elif is_last and not cells[0] and len(cells) <= len(self.bars) and re.search(r"\w", line):
                     raise UnreadableFileError(f"The list is cut off in row {number}. Export it again.")
                 else:
                     yield number, cells[not cells[0] : len(cells) - (not cells[-1])]
@@ -103,7 +107,8 @@ class DelimitedSheet(Sheet):
                 self.share_read = _position(file) / size
                 whole = max(block.rfind("\n"), block.rfind("\r")) + 1
                 if '"' in block:
-                    parts = frames(list(splitter.split(block)), width)
+                    regular = self._split_regular(block, splitter, width)
+                    parts = regular or frames(list(splitter.split(block)), width)
                 else:
                     parts = self._split_plain(block, splitter, width)
                 # Only the file's last line can lack a line end.
@@ -121,10 +126,26 @@ class DelimitedSheet(Sheet):
 
     def _is_short(self, last: str, width: int, line: int) -> bool:
         """Whether the last line lacks cells, in a file that writes out its empty ones."""
-        if '"' in last and (last.count('"') % 2 or not last.lstrip().startswith('"')):
-            return last.count('"') % 2 == 1 and f'{self.separator}"' in last and last.count(self.separator) < width - 1
-        others = [row for number, row in self.head if number != line and len(row) > 2]
-        return last.count(self.separator) < width - 1 and all(len(row) >= width for row in others[1:])
+        others = [row for number, row in self.head if number != line and any(map(HAS_DATE.search, row[1:]))]
+        is_whole = len(next(csv.reader([last[:100_000]], delimiter=self.separator))) >= width or _is_wrapped(last)
+        return not is_whole and bool(others) and all(len(row) >= width for row in others)
+
+    def _split_regular(self, block: str, splitter: "_Splitter", width: int) -> Iterator[pl.DataFrame] | None:
+        """Many times as fast as the splitter, if each line is a full row whose quotes enclose whole cells."""
+        mark, text = rf"\x{{{ord(self.separator):x}}}", block.replace("\r\n", "\n").removesuffix("\n")
+        one_cell = rf'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
+        lines = pl.Series([text]).str.split("\n").explode()
+        if "\r" in text or width < 2 or not self.separator.isascii():
+            return None
+        if not lines.str.contains(rf"^{one_cell}(?:{mark}{one_cell})*$").all():
+            return None
+        if (lines.str.replace_all('"[^"]*"', "").str.count_matches(mark) != width - 1).any():
+            return None
+        schema = dict.fromkeys(map(cell, range(width)), pl.String)
+        frame = pl.read_csv(text.encode(), has_header=False, separator=self.separator, schema=schema)
+        first, splitter.line = splitter.line + 1, splitter.line + len(lines)
+        numbers = pl.int_range(first, splitter.line + 1, dtype=pl.Int64)
+        return iter([frame.with_columns(line=numbers, fault=pl.lit(None, pl.String))])
 
     def _split_plain(self, block: str, splitter: "_Splitter", width: int) -> Iterator[pl.DataFrame]:
         """With no quote in the block, a line is a row."""
@@ -183,6 +204,9 @@ class _Splitter:
             if row is None or (len(taken) > 1 and self._are_rows(taken)):
                 waiting.extendleft(reversed(taken[1:]))
                 row, reader = self._loosely(taken[0].rstrip("\r\n")), None
+            elif len(row) == 1 and row[0].count(self.separator) >= max((self.width or 0) - 1, 2):
+                # A spreadsheet that opened the file as one column saves each row inside quotes.
+                row = self._loosely(row[0])
             if row:
                 yield self.line, row
 

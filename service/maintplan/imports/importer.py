@@ -9,9 +9,10 @@ from typing import IO
 
 from sqlalchemy import Connection, Engine
 
-from maintplan.domain.feedback import Progress, ignore_progress
+from maintplan.domain.feedback import Notice, Progress, ignore_progress
 from maintplan.imports import answers, memory
 from maintplan.imports.layout import find_layout
+from maintplan.imports.mapping import Mapping
 from maintplan.imports.models import ImportAnswer, ImportOptions, RejectedRow
 from maintplan.imports.records import MAX_REJECTED_SHOWN, RecordReader
 from maintplan.imports.values import Values
@@ -67,9 +68,7 @@ def _import(
     def blocks() -> Iterator[bytes]:
         for block in reader.blocks():
             progress(READING_SHARE * mapping.table.sheet.share_read, "Reading rows")
-            # A file that will be refused is read on only to name its bad rows.
-            if options.on_error == "skip" or not tally.rejected_count:
-                yield block
+            yield block
 
     stage.add_csv(blocks())
     notices = answers.check_encoding(layout, reader)
@@ -77,6 +76,7 @@ def _import(
     repeated = 0 if mapping.is_event_log else _drop_repeats(stage, reader)
     if tally.rejected_count and options.on_error == "reject":
         raise answers.refusal(layout, reader)
+    notices += _check_sites(stage, mapping) if mapping.is_event_log else []
     merged = (merge_events if mapping.is_event_log else merge_spells)(stage, reader.given)
     if options.remember and (learned := memory.updated(entries, layout.entry, layout.options, mapping)) != entries:
         fleets.remember_import_options(connection, fleet, learned)
@@ -112,3 +112,8 @@ def _drop_repeats(stage: Stage, reader: RecordReader) -> int:
     reader.tally.rejected_count += contradictions
     reader.tally.rejected = sorted(reader.tally.rejected + rejected, key=lambda bad: bad.row)[:MAX_REJECTED_SHOWN]
     return repeated
+
+
+def _check_sites(stage: Stage, mapping: Mapping) -> list[Notice]:
+    sites = [mapping.table.names[index] for index in mapping.attributes if "site" in mapping.table.roles[index]]
+    return stage.units_at_several_sites(sites[0]) if sites else []

@@ -58,6 +58,8 @@ class _Tables:
         self.spools: dict[str, Spool] = {}
         self.keys: dict[str, dict[str, int]] = {}
         self.counts: dict[str, int] = {}
+        # The header of rows that are lists, as pandas writes them: {"columns": […], "data": [[…], …]}.
+        self.columns: list[str] = []
 
     def search(self, event: str, events: Events, keys: list[str]) -> None:
         _check_depth(len(keys))
@@ -66,7 +68,9 @@ class _Tables:
                 self.search(next(events)[0], events, [*keys, key[1]])
         elif event == "start_array":
             while (item := next(events))[0] != "end_array":
-                self.add(".".join(keys), _value(*item, events, [0]))
+                self.add(".".join(keys), value := _value(*item, events, [0]))
+                if keys == ["columns"] and len(self.columns) <= limits.MAX_COLUMNS:
+                    self.columns.append(_text(value))
 
     def add(self, name: str, item: Any) -> None:
         if not isinstance(item, dict | list):
@@ -89,7 +93,7 @@ class _Tables:
                 format="json",
                 name=_text(name) or None,
                 typed=True,
-                header=[_text(key) for key in self.keys[name]] if name in self.keys else None,
+                header=[_text(key) for key in self.keys[name]] if name in self.keys else self.columns or None,
                 **spool.close(),
             )
             for name, spool in self.spools.items()

@@ -9,7 +9,7 @@ from maintplan.domain.feedback import Notice
 from maintplan.imports import memory
 from maintplan.imports.containers import Container, open_container
 from maintplan.imports.decoding import Text
-from maintplan.imports.errors import AmbiguousFileError
+from maintplan.imports.errors import AmbiguousFileError, listing
 from maintplan.imports.mapping import Mapping, map_columns
 from maintplan.imports.mapping_checks import check_mapping
 from maintplan.imports.models import ReadingOptions
@@ -35,6 +35,12 @@ def find_layout(file: IO[bytes], folder: Path, given: ReadingOptions, entries: l
     options = memory.combined(remembered, given)
     mapping = map_columns(table, options)
     notices += check_mapping(mapping, options)
+    if above := table.rows_above():
+        message = (
+            f"The header is in row {table.header[0][0]}, so the rows above it were not read, though some hold dates: "
+            f"{listing([*map(str, above)], 5)}. If they are records, import them in a file of their own."
+        )
+        notices.append(Notice("rows_above_header", message))
     if entries and entry is None and not memory.stated(given) and not mapping.is_own_export:
         message = "The fleet remembers import options, but for files with other headers, so none was used."
         notices.append(Notice("options_not_remembered", message))

@@ -12,7 +12,7 @@ MAX_UNPACKED_BYTES = 1536 * MB
 MAX_PACKING_RATIO = 300
 ANY_RATIO_BYTES = 32 * MB
 # A workbook's sheet is held whole, at about 32 bytes a cell, empty ones included.
-MAX_WORKBOOK_MEMORY = 4096 * MB
+MAX_WORKBOOK_MEMORY = 3072 * MB
 MAX_WORKBOOK_SECONDS = 600
 MAX_SHEETS = 500
 # A web archive is decoded in memory.

@@ -73,7 +73,10 @@ def _require_stop(mapping: Mapping) -> None:
     # A list of running units needs none, unless it has something that may tell of a stop.
     others = [filled(mapping.table, index) for index in mapping.attributes]
     may_stop = any(any(rough_day(text) or marks_of(text) or sense_of(text) for text in values) for values in others)
-    if may_stop and "outcome" not in mapping.columns and "stopped_at" not in mapping.explicit:
+    if "outcome" in mapping.columns:
+        words = filled(mapping.table, mapping.columns["outcome"])
+        may_stop = any(sense_of(word) not in ("running", "no") for word in words)
+    if (may_stop or _unread_dates(mapping)) and "stopped_at" not in mapping.explicit:
         raise _missing(mapping, f"{message}, or if every unit is running, give column=stopped_at: with no header.")
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from maintplan.imports.body import body, is_labelled, is_note
+from maintplan.imports.body import body, is_labelled, note_kind
 from maintplan.imports.faults import faults
 from maintplan.imports.mapping import Mapping
 from maintplan.imports.models import ReadingOptions, RejectedRow, SkippedRow
@@ -35,6 +35,8 @@ class Tally:
     rejected: list[RejectedRow] = field(default_factory=list)
     skipped_count: int = 0
     skipped: list[SkippedRow] = field(default_factory=list)
+    # The first skipped rows that have text where a unit would be, with that text.
+    guessed: list[tuple[int, str]] = field(default_factory=list)
     # The earliest and latest moment of each batch.
     moments: list[int] = field(default_factory=list)
     first_units: list[str] = field(default_factory=list)
@@ -91,7 +93,11 @@ class RecordReader:
         doubtful = frame.filter(
             ~has_date | ~has_outcome & ~unit.str.contains(r"^[^\s*]*[0-9][^\s:]*$").fill_null(False)
         )
-        notes = doubtful.filter(is_note(self.mapping, has_date, has_outcome)) if len(doubtful) else doubtful
+        if not len(doubtful):
+            return frame
+        notes = doubtful.with_columns(kind=note_kind(self.mapping, has_date, has_outcome)).drop_nulls("kind")
+        guessed = notes.filter(kind="guessed").select("line", unit).head(MAX_SKIPPED_SHOWN - len(self.tally.guessed))
+        self.tally.guessed += guessed.rows()
         self.tally.skipped_count += len(notes)
         shown = notes.head(MAX_SKIPPED_SHOWN - len(self.tally.skipped)).select("line", pl.col(r"^c\d+$"))
         for line, *cells in shown.iter_rows():

@@ -66,6 +66,12 @@ class Table:
         named = zip(self.names, self.spellings, strict=True)
         return [i for i, (name, others) in enumerate(named) if folded(header) in map(folded, [name, *others])]
 
+    def rows_above(self) -> list[int]:
+        """The rows above the header that look like data, and are not read."""
+        above = [(line, row) for line, row in self.sheet.head if line < self.header[0][0]]
+        least = max(3, len(self.names) / 2)
+        return [line for line, row in above if sum(map(bool, row)) >= least and _has_date(row) and ":" not in row[0]]
+
     def has(self, roles: Collection[str]) -> bool:
         return any(role in roles for found in self.roles for role in found)
 
@@ -123,7 +129,9 @@ def _best_header(sheet: Sheet, wanted: set[str]) -> Table:
             rows = [row for _, row in head[first : last + 1]]
             if first < last and (line - head[first][0] > last - first or any(map(LIKE_DATA.search, chain(*rows)))):
                 break
-            if (score := _score(_spellings(rows), keys)) > best[0] and not (best[0] > 5 and _has_date(row)):
+            # A header that comes again further down is no better for the rule above it.
+            bar = int(best[0]) + 0.9 if rows_of_data else best[0]
+            if (score := _score(_spellings(rows), keys)) > bar and not (best[0] > 5 and _has_date(row)):
                 best = (score, first, last)
         cells += len(row)
         rows_of_data += best[0] > 5 and _has_date(row)

@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from maintplan.domain.errors import LimitError
 from maintplan.imports import limits
@@ -39,7 +39,7 @@ def read_workbook(path: Path, only: str) -> list[dict[str, Any]]:
 def _copy(sheet: Any, formats: Formats, spool: Spool) -> None:
     if sheet.start is None:
         return
-    limits.check_columns(sheet.end[1] + 1, sheet.start[0] + 1)
+    limits.check_columns(width := sheet.end[1] + 1, sheet.start[0] + 1)
     digits = formats.digits.get(sheet.name, {})
     # A cell that is merged downward stands for each of its rows.
     merged = formats.merged.get(sheet.name, []) + [
@@ -51,7 +51,9 @@ def _copy(sheet: Any, formats: Formats, spool: Spool) -> None:
     from_above: dict[int, tuple[int, str]] = {}
     # The rows come from the sheet's first row, but from its first filled column.
     for index, values in enumerate(sheet.iter_rows()):
-        row = [""] * (sheet.end[1] + 1 - len(values)) + [v if type(v) is str else _text(v) for v in values]
+        if not from_above and values.count("") == len(values):
+            continue
+        row = [""] * (width - len(values)) + [v if type(v) is str else _text(v) for v in values]
         for column, length in digits.get(index, ()):
             if column < len(row) and row[column].isdecimal():
                 row[column] = row[column].zfill(length)
@@ -94,6 +96,8 @@ def main() -> None:
         answer = {"error": "password"}
     except MemoryError:
         answer = {"error": "memory"}
+    except CalamineError as error:
+        answer = {"error": "memory" if "limit exceeded" in str(error) else "damaged"}
     except LimitError as error:
         answer = {"limit": error.message}
     print(json.dumps(answer))

@@ -27,7 +27,8 @@ def merge_events(stage: Stage, given: Collection[str]) -> Merged:
     merged.notices += _withdraw(stage)
     _update_known(stage, given)
     merged.notices += _cut(stage, given)
-    _place_running_spells(stage)
+    if "position" in given:
+        _place_running_spells(stage)
     merged.notices += _units_left_out(stage)
     stage.run("analyze changed")
     merged.created, merged.updated, merged.unchanged = stage.run("""
@@ -171,10 +172,14 @@ def _cut(stage: Stage, given: Collection[str]) -> list[Notice]:
         values["position"] = "case when c.covered then c.position end"
     stage.run(f"""
         insert into records (fleet_id, {listed(FIELDS)})
-        select :fleet, {", ".join(values.values())} from cuts c join events e using (line)""")
+        select :fleet, {", ".join(values.values())} from cuts c join events e using (line)
+        order by e.equipment_id, e.stopped_at""")
     stage.run("""
-        insert into records (fleet_id, equipment_id, installed_at, outcome)
-        select :fleet, equipment_id, ends, 'running' from cuts where is_last and spell is null""")
+        insert into records (fleet_id, equipment_id, installed_at, outcome, position)
+        select :fleet, equipment_id, ends, 'running', placed.position from cuts left join (
+            select distinct on (equipment_id) equipment_id, position from events where position is not null
+            order by equipment_id, stopped_at desc) placed using (equipment_id)
+        where is_last and spell is null""")
     stage.run("""
         with shortened as (
             update records r set installed_at = c.ends from cuts c where c.is_last and c.covered and r.id = c.spell
@@ -192,7 +197,7 @@ def _place_running_spells(stage: Stage) -> None:
     """A unit runs on where its last failure that names a position left it."""
     stage.run("""
         with last_known as materialized (
-            select r.* from (select distinct equipment_id from events where position is not null) u, lateral (
+            select r.* from (select distinct equipment_id from stored) u, lateral (
                 select max(id) filter (where stopped_at is null) as id,
                     (array_agg(position order by stopped_at desc)
                         filter (where position is not null and stopped_at is not null))[1] as position
@@ -200,7 +205,7 @@ def _place_running_spells(stage: Stage) -> None:
                 having max(stopped_at) = max(installed_at) filter (where stopped_at is null)) r
         ), placed as (
             update records r set position = k.position from last_known k
-            where r.id = k.id and r.position is distinct from k.position returning r.id)
+            where r.id = k.id and k.position is not null and r.position is distinct from k.position returning r.id)
         insert into changed select id from placed""")
 
 

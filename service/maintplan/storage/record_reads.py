@@ -7,7 +7,21 @@ from datetime import datetime
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import BigInteger, Connection, Engine, Row, Select, func, literal, select, tuple_
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Connection,
+    Engine,
+    Row,
+    Select,
+    and_,
+    func,
+    literal,
+    select,
+    text,
+    tuple_,
+)
 
 from maintplan.domain.errors import InvalidInputError, NotFoundError
 from maintplan.planning.fields import Model, Moment, Name
@@ -23,6 +37,8 @@ ORDER = (
     records.c.installed_at.is_not(None),
     records.c.id,
 )
+# So few records are quicker found by their filter and sorted. With more, the walk soon meets a page of them.
+FEW = 5000
 CURSOR = TypeAdapter(tuple[Name, datetime, bool, int])
 
 
@@ -97,23 +113,36 @@ def _page(connection: Connection, fleet: Row, only: RecordFilter, limit: int, af
     query = _filtered(fleet, only).limit(limit)
     if after is not None:
         query = query.where(tuple_(*ORDER) > tuple_(*after[:3], literal(after[3], BigInteger)))
-    if only.external_id is None:
-        # With statistics from before a large import, the planner would sort the whole fleet for each page.
-        connection.execute(select(func.set_config("enable_sort", "off", True), func.set_config("jit", "off", True)))
+    # The plan is fixed here, since statistics from before a large import would have the whole fleet sorted.
+    connection.execute(text("set local enable_seqscan = off; set local enable_bitmapscan = off; set local jit = off"))
+    for test in _tests(fleet, only) if only.equipment_id is None else ():
+        passing = select(records.c.id).where(records.c.fleet_id == fleet.id, test).limit(FEW).subquery()
+        if connection.execute(select(func.count()).select_from(passing)).scalar_one() < FEW:
+            # Named as the table is, so that the page's own query reads it. `offset 0` keeps it a query of its own.
+            few = select(records).where(records.c.fleet_id == fleet.id, test).offset(0).cte("records")
+            return connection.execute(query.add_cte(few)).all()
+    connection.execute(text("set local enable_sort = off"))
     return connection.execute(query).all()
 
 
 def _filtered(fleet: Row, only: RecordFilter) -> Select:
-    query = select(records).where(records.c.fleet_id == fleet.id).order_by(*ORDER)
-    for name in ("equipment_id", "position", "outcome", "external_id"):
-        if (value := getattr(only, name)) is not None:
-            query = query.where(records.c[name] == value)
-    for name in ("installed", "stopped"):
-        if (start := getattr(only, f"{name}_from")) is not None:
-            query = query.where(records.c[f"{name}_at"] >= instant(start, fleet.timezone))
-        if (end := getattr(only, f"{name}_to")) is not None:
-            query = query.where(records.c[f"{name}_at"] < instant(end, fleet.timezone))
-    return query
+    return select(records).where(records.c.fleet_id == fleet.id, *_tests(fleet, only)).order_by(*ORDER)
+
+
+def _tests(fleet: Row, only: RecordFilter) -> list[ColumnElement[bool]]:
+    """A condition for each index that the filter can use."""
+    names = ("equipment_id", "external_id", "position")
+    tests = [records.c[name] == value for name in names if (value := getattr(only, name)) is not None]
+    stop = _between(records.c.stopped_at, only.stopped_from, only.stopped_to, fleet.timezone)
+    if stop or only.outcome:
+        tests.append(and_(records.c.outcome.in_([only.outcome] if only.outcome else ["failed", "removed"]), *stop))
+    if installation := _between(records.c.installed_at, only.installed_from, only.installed_to, fleet.timezone):
+        tests.append(and_(*installation))
+    return tests
+
+
+def _between(column: Column, start: datetime | None, end: datetime | None, timezone: str) -> list[ColumnElement[bool]]:
+    return ([column >= instant(start, timezone)] if start else []) + ([column < instant(end, timezone)] if end else [])
 
 
 def _write_cursor(row: Row) -> str:

@@ -65,6 +65,10 @@ records = Table(
         text("(installed_at is not null)"),
         "id",
     ),
+    # For the filters that few records pass.
+    Index("records_by_position", "fleet_id", "position", postgresql_where=text("position is not null")),
+    Index("records_by_stop", "fleet_id", "outcome", "stopped_at"),
+    Index("records_by_installation", "fleet_id", "installed_at"),
     Index(
         "records_by_external_id",
         "fleet_id",

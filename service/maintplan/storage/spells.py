@@ -66,7 +66,7 @@ def merge_spells(stage: Stage, given: Collection[str] = FIELDS) -> Merged:
     merged = Merged()
     new_rows = "staged s"
     if stage.load_stored():
-        matched = _match(stage)
+        matched = _match(stage) + (_match_first_spells(stage) if "stopped_at" not in given else 0)
         merged.updated = _update(stage, given)
         merged.unchanged = matched - merged.updated
         merged.notices += stage.notice(
@@ -76,9 +76,10 @@ def merge_spells(stage: Stage, given: Collection[str] = FIELDS) -> Merged:
             "than the last one, send the newer one again.",
         )
         new_rows += " where not exists (select from matches m where m.line = s.line)"
-    merged.created = stage.run(
-        f"insert into records (fleet_id, {listed(FIELDS)}) select :fleet, {listed(FIELDS)} from {new_rows}"
-    ).rowcount
+    # In order of unit, so that a unit's records lie together.
+    merged.created = stage.run(f"""
+        insert into records (fleet_id, {listed(FIELDS)}) select :fleet, {listed(FIELDS)} from {new_rows}
+        order by equipment_id, line""").rowcount
     return stage.finish(merged)
 
 
@@ -98,6 +99,18 @@ def _match(stage: Stage) -> int:
         order by id, differs, line""").rowcount
     stage.run("analyze matches")
     return by_id + by_date
+
+
+def _match_first_spells(stage: Stage) -> int:
+    """A register of units dates the first spells of an event log, as it would have if it had come first."""
+    return stage.run("""
+        insert into matches
+        select min(s.line), r.id from staged s join stored r using (equipment_id)
+        where r.installed_at is null and s.installed_at <= r.stopped_at
+            and not exists (select from matches m where m.line = s.line)
+            and not exists (select from matches m where m.id = r.id)
+            and not exists (select from stored o where o.equipment_id = r.equipment_id and o.stopped_at < r.stopped_at)
+        group by r.id having count(*) = 1""").rowcount
 
 
 def _update(stage: Stage, given: Collection[str]) -> int:

@@ -19,6 +19,7 @@ STAGED_COLUMNS = ("line", *FIELDS)
 # A delivery that has no column for one of these leaves the stored value alone.
 DETAILS = ("position", "reason", "cycles", "repair_started_at", "repaired_at", "external_id", "attributes")
 EXAMPLES_SHOWN = 3
+UNITS_COMPARED = 200
 # From this many new records on, the planner is told at once and not when autovacuum comes round.
 ANALYZE_FROM = 20_000
 
@@ -93,10 +94,11 @@ class Stage:
             where {has_records} and not exists (select from units u where u.equipment_id = r.equipment_id)""",
         )
 
-    def notice(self, code: str, query: str, message: str) -> list[Notice]:
+    def notice(self, code: str, query: str, message: str, **parameters: Any) -> list[Notice]:
         """A warning if `query` finds any (unit, moment). `message` has places for `{count}` and `{examples}`."""
         rows = self.run(
-            f"select *, count(*) over () from ({query}) found (unit, moment) order by 1, 2 limit {EXAMPLES_SHOWN}"
+            f"select *, count(*) over () from ({query}) found (unit, moment) order by 1, 2 limit {EXAMPLES_SHOWN}",
+            **parameters,
         ).all()
         if not rows:
             return []
@@ -124,8 +126,35 @@ class Stage:
             "Records dated in the future: {count} ({examples}). Plans leave out what has not happened yet.",
         )
 
+    def units_at_several_sites(self, attribute: str) -> list[Notice]:
+        return self.notice(
+            "units_at_several_sites",
+            "select equipment_id, max(stopped_at) from staged group by 1 "
+            "having min(attributes ->> :site) <> max(attributes ->> :site)",
+            "Unit numbers that occur at more than one site: {count} ({examples}). Each was read as one unit. If the "
+            "sites number their assets separately, import each site into a fleet of its own.",
+            site=attribute,
+        )
+
+    def lookalikes(self) -> list[Notice]:
+        """A file that went through a spreadsheet may have lost its leading zeros, and would double the fleet."""
+        pairs = self.run(f"""
+            select u.equipment_id, spelling from (
+                select equipment_id from units u where equipment_id ~ '^[0-9]{{1,17}}$'
+                and not exists (select from stored r where r.equipment_id = u.equipment_id) limit {UNITS_COMPARED}) u,
+                ltrim(u.equipment_id, '0') bare, generate_series(length(bare), 18) digits,
+                lpad(bare, digits, '0') spelling
+            where spelling <> u.equipment_id and exists (
+                select from records where fleet_id = :fleet and equipment_id = spelling offset 0)
+            order by 1, 2 limit {EXAMPLES_SHOWN}""").all()
+        message = (
+            "New units differ from others of the fleet only in leading zeros: "
+            f"{', '.join(f'{new} and {old}' for new, old in pairs)}. If they are the same units, they now count twice."
+        )
+        return [Notice("lookalike_units", message)] if pairs else []
+
     def finish(self, merged: Merged) -> Merged:
-        merged.notices += self.doubts()
+        merged.notices += self.doubts() + (self.lookalikes() if merged.created else [])
         if merged.created >= ANALYZE_FROM:
             self.run("analyze (skip_locked) records (fleet_id, equipment_id, position, outcome, external_id)")
         return merged
