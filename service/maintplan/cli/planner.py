@@ -35,7 +35,7 @@ def plan(
     downtime_per_day: Annotated[float | None, cost("Money lost for a day that a position waits for a unit.")] = None,
     holding_per_day: Annotated[float | None, cost("Money for keeping one spare for a day.")] = None,
     new_unit: Annotated[float | None, cost("Money for a new unit.")] = None,
-    order: Annotated[float | None, cost("Money for each order, whatever its size.")] = None,
+    order: Annotated[float | None, cost("Money for each order, whatever its size.", "--order", "--order-cost")] = None,
     service_level: Annotated[
         float | None, cost("In place of a downtime cost: the least chance of no stock-out in a period. Default 0.95.")
     ] = None,
