@@ -121,6 +121,9 @@ def test_bad_rows_are_listed_and_left_out_only_when_that_is_ticked(client):
         ({"downtime_per_day": "nan"}, "downtime_per_day", "Cost of downtime"),
         ({"service_level": "95"}, "downtime_per_day", "either the cost of downtime or"),
         ({"downtime_per_day": "", "service_level": "0.95"}, "service_level", "such as 95"),
+        ({"on_order": "4"}, "arrival_days", "in how many days"),
+        ({"station": "150"}, "repair", "Choose that failed units are repaired"),
+        ({"repair": "yes", "station": "-1"}, "station", "Cost of a repair station"),
         ({"fleet": "a/b"}, "fleet", "leave out slashes"),
         ({"as_of": "soon"}, "as_of", "Plan from: give an ISO 8601 date"),
     ],
@@ -131,6 +134,17 @@ def test_a_bad_field_is_named_and_marked_and_nothing_typed_is_lost(client, chang
     assert page.xpath("//*[@aria-invalid]/@name") == [field]
     assert (TERMS | changes).items() <= dict(page.forms[0].fields).items()
     assert page.forms[0].fields["held"]
+
+
+def test_orders_under_way_and_repair_reach_the_request(client):
+    repair = {"repair": "yes", "station": "150", "repair_days": "12", "scrap_fraction": "30"}
+    first = planned(client, read(client, RECORDS, on_order="4", arrival_days="31", **repair))
+    request = first["request"]
+    assert request["on_order"] == [{"period": 3, "quantity": 4}]
+    terms = request["repair"]
+    assert (terms["costs"]["station"], terms["repair_days"], terms["scrap_fraction"]) == (150, 12, 0.3)
+    again = dict(opened(client.get("/", params={"fleet": first["fleet"]})).forms[0].fields)
+    assert (repair | {"on_order": ""}).items() <= again.items()
 
 
 def test_a_file_with_no_code_never_joins_a_stored_fleet(client):

@@ -26,7 +26,7 @@ def example_run(kind):
     example = run_kinds()[kind].example
     if "fleet" not in example:
         return computed_run(kind)
-    changes = {"families": ["weibull"], "opening_stock": 8} if kind == "fleet-plans" else {}
+    changes = {"families": ["weibull"], "opening_stock": 1} if kind == "fleet-plans" else {}
     return computed_run(kind, example | changes, small_fleet())
 
 

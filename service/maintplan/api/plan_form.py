@@ -1,22 +1,22 @@
 """The home page's form, as the options of an import and the request of a fleet plan."""
 
 import hashlib
-import re
+import math
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from maintplan.domain.errors import InvalidInputError
 from maintplan.imports.models import ImportOptions
+from maintplan.planning.demand_forecasts import Units
 from maintplan.planning.fields import FleetCode, Model
-from maintplan.planning.fleet_plans import FleetPlanRequest
+from maintplan.planning.fleet_plan_request import FleetPlanRequest
 from maintplan.storage.fleets import FleetSettings
 
 ModelT = TypeVar("ModelT", bound=Model)
 
 LABELS = {
-    "file": "File",
     "fleet": "Fleet code",
     "downtime_per_day": "Cost of downtime",
     "holding_per_day": "Cost of holding a spare",
@@ -24,6 +24,12 @@ LABELS = {
     "order": "Cost of placing an order",
     "opening_stock": "Spares on hand",
     "lead_time_days": "Lead time, days",
+    "on_order": "Units already on order",
+    "arrival_days": "They arrive in, days",
+    "repair": "Failed units are",
+    "station": "Cost of a repair station",
+    "repair_days": "Days that a repair takes",
+    "scrap_fraction": "Scrapped, %",
     "service_level": "Service level, %",
     "period_days": "Days between orders",
     "periods": "Periods to plan",
@@ -48,6 +54,15 @@ class _Code(Model):
     fleet: FleetCode
 
 
+class _OwnFields(Model):
+    """Those that the form asks for in other terms than the API does."""
+
+    on_order: Units = 0
+    arrival_days: Annotated[float, Field(ge=0, le=3660)] | None = None
+    service_level: Annotated[float, Field(gt=0, le=99.9999)] | None = None
+    scrap_fraction: Annotated[float, Field(ge=0, le=100)] | None = None
+
+
 @dataclass
 class PlanForm:
     """What was typed, by field. It is shown again as it came, whether or not it is valid."""
@@ -61,6 +76,10 @@ class PlanForm:
         if earlier:
             given |= earlier["costs"] | {name: earlier[name] for name in LASTING}
             given["service_level"] = earlier["service_level"] and 100 * earlier["service_level"]
+            if repair := earlier["repair"]:
+                given |= {"repair": "yes", "station": repair["costs"]["station"]}
+                given["repair_days"] = 1 / repair["repair_rate"] if repair["repair_rate"] else repair["repair_days"]
+                given["scrap_fraction"] = repair["scrap_fraction"] and 100 * repair["scrap_fraction"]
         return cls(
             {name: [f"{v:.12g}" if isinstance(v, float) else str(v)] for name, v in given.items() if v is not None}
         )
@@ -110,19 +129,43 @@ class PlanForm:
             raise InvalidInputError(
                 "Enter either the cost of downtime or, under “More settings”, a service level.", "downtime_per_day"
             )
-        fields = self._filled("fleet", "opening_stock", "as_of", *LASTING) | {"costs": self._filled(*COSTS)}
-        return _checked(FleetPlanRequest, fields | {"service_level": self._service_level()})
-
-    def _service_level(self) -> float | None:
-        if not self["service_level"]:
-            return None
+        own = _checked(_OwnFields, self._filled(*_OwnFields.model_fields))
         # 0.95 was surely meant as a share, and would plan for almost no stock.
-        if not re.fullmatch(r"\d{1,2}(\.\d*)?", self["service_level"]) or float(self["service_level"]) <= 1:
-            raise InvalidInputError("Service level: enter a percentage below 100, such as 95.", "service_level")
-        return round(float(self["service_level"]) / 100, 12)
+        if own.service_level is not None and own.service_level <= 1:
+            raise InvalidInputError("Service level: enter a percentage, such as 95.", "service_level")
+        fields = self._filled("fleet", "opening_stock", "as_of", *LASTING) | {
+            "costs": self._filled(*COSTS),
+            "service_level": _share(own.service_level),
+            "repair": self._repair(own),
+        }
+        plan = _checked(FleetPlanRequest, fields)
+        return _checked(FleetPlanRequest, fields | {"on_order": [_delivery(own, plan)]}) if own.on_order else plan
+
+    def _repair(self, own: _OwnFields) -> dict[str, Any] | None:
+        if self["repair"]:
+            return self._filled("repair_days") | {
+                "costs": self._filled("station"),
+                "scrap_fraction": _share(own.scrap_fraction),
+            }
+        if self._filled("station", "repair_days", "scrap_fraction"):
+            raise InvalidInputError(
+                "Choose that failed units are repaired, or clear the other repair fields.", "repair"
+            )
+        return None
 
     def _filled(self, *names: str) -> dict[str, Any]:
         return {name: self[name] for name in names if self[name]}
+
+
+def _share(percentage: float | None) -> float | None:
+    return None if percentage is None else round(percentage / 100, 12)
+
+
+def _delivery(own: _OwnFields, plan: FleetPlanRequest) -> dict[str, int]:
+    """Units count from the first period that starts once they have arrived, as the lead time does."""
+    if own.arrival_days is None:
+        raise InvalidInputError("Enter in how many days the units on order arrive.", "arrival_days")
+    return {"period": math.ceil(own.arrival_days / plan.period_days - 1e-9) + 1, "quantity": own.on_order}
 
 
 def _checked(model: type[ModelT], fields: dict[str, Any]) -> ModelT:

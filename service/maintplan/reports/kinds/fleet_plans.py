@@ -1,56 +1,81 @@
 """The report of a fleet plan: the reports of its parts, and the backtest."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
-from maintplan.planning.wording import counted, family_title
-from maintplan.reports.charts import BLUE, DOTTED, GREY, INK, VERMILION, Axis, Band, Chart, Layer, Line, Points
-from maintplan.reports.content import Column, Event, Fact, Json, Report, Run, Section, Table, given, pluck
-from maintplan.reports.formats import capitalized, level, number, percent, span, to_datetime, whole
+from maintplan.planning.wording import counted
+from maintplan.reports.backtest import backtest_section, coverage_fact
+from maintplan.reports.content import Event, Fact, Json, Report, Run, Section, given
+from maintplan.reports.formats import level, number, percent, span, to_datetime, whole
 from maintplan.reports.kinds import demand_forecasts as demand
 from maintplan.reports.kinds import stock_plans as stock
+from maintplan.reports.kinds.failure_flows import flow_section
 from maintplan.reports.kinds.lifetime_fits import lifetime_section
+from maintplan.reports.kinds.markov_forecasts import states_section
+from maintplan.reports.kinds.spare_pool_plans import pool_inputs, pool_section
 from maintplan.reports.timeline import Timeline
-
-BACKTEST_METHOD = (
-    "At each of several past dates the lifetime is fitted again, on what was known then, and demand is forecast for "
-    "the positions that were filled then. The forecast is set beside what happened, and beside a plain rule: the "
-    "mean rate of the year before."
-)
 
 
 def describe(run: Run) -> Report:
     result, request = run.result, run.request
     noun, timeline = demand.demand_noun(request), demand.demand_timeline(result["demand"])
-    figures = [
-        stock.order_fact(result["stock"]),
-        demand.total_fact(result["demand"], noun),
-        stock.risk_fact(result["stock"], timeline),
-        stock.cost_fact(result["stock"]),
+    parts: dict[str, Callable[[Json], Section]] = {
+        "pool": lambda pool: pool_section(pool, request["repair"]),
+        "backtest": lambda backtest: backtest_section(backtest, noun),
+        "lifetime": lambda lifetime: lifetime_section(lifetime, "days"),
+        "flow": lambda flow: flow_section(flow, noun),
+        "states": states_section,
+    }
+    sections = [
+        replace(make(result[name]), summary=result[name]["summary"]) for name, make in parts.items() if result[name]
     ]
-    parts = {"lifetime": lifetime_section(result["lifetime"], "days")}
-    if backtest := result["backtest"]:
-        figures.append(_coverage_fact(backtest))
-        parts["backtest"] = _backtest_section(backtest, noun)
     return Report(
-        [
-            _joined(demand.demand_section(result["demand"], noun), stock.stock_section(result["stock"], timeline)),
-            *(replace(section, summary=result[name]["summary"]) for name, section in parts.items()),
-        ],
+        [_demand_and_stock(result, timeline, noun), *sections],
         _inputs(request, result),
         lambda: [*stock.order_tables(request), *demand.installation_tables(request)],
         events=partial(_events, result, run.heading["fleet"], noun),
         main_table="stock",
-        figures=figures,
+        figures=_figures(result, timeline, noun),
     )
 
 
-def _joined(forecast: Section, plan: Section) -> Section:
+def _figures(result: Json, timeline: Timeline, noun: str) -> list[Fact]:
+    expected = demand.total_fact(result["demand"], noun)
+    tested = [coverage_fact(result["backtest"])] if result["backtest"] else []
+    if (pool := result["pool"]) is None:
+        plan = result["stock"]
+        return [stock.order_fact(plan), expected, stock.risk_fact(plan, timeline), stock.cost_fact(plan), *tested]
+    # The stock plan then covers only what is scrapped, so its risk and cost are not the fleet's.
+    split = f"{whole(result['order_now'])} for scrapped units\n{whole(result['pool_shortfall'])} to fill the pool"
+    return [
+        Fact("Order now", _whole_order(result), "whole", split),
+        expected,
+        Fact("Spares to own", pool["spares"], "whole", f"with {counted(pool['stations'], 'repair station')}"),
+        Fact("Availability", pool["availability"], "percent", "of positions at work, with that pool"),
+        *tested,
+    ]
+
+
+def _whole_order(result: Json) -> int:
+    return result["order_now"] + (result["pool_shortfall"] or 0)
+
+
+def _demand_and_stock(result: Json, timeline: Timeline, noun: str) -> Section:
     """The charts behind the decision stand together. The decision itself gives their summaries and figures."""
+    summary, demand_label = "", stock.DEMAND
+    if result["pool"]:
+        scrapped = percent(result["pool"]["inputs"]["scrap_fraction"])
+        summary = (
+            f"Units are repaired, so the stock levels and costs here are only for the {scrapped} that are scrapped."
+        )
+        demand_label = "Expected scrapped"
+    forecast = demand.demand_section(result["demand"], noun)
+    plan = stock.stock_section(result["stock"], timeline, demand_label)
     return Section(
         "Demand and stock",
+        summary,
         charts=[*forecast.charts, *plan.charts],
         tables=[*forecast.tables, *plan.tables],
         method=f"{forecast.method} {plan.method}",
@@ -70,64 +95,22 @@ def _inputs(request: Json, result: Json) -> list[Fact]:
         Fact("Cost of holding", costs["holding_per_day"], "exact", "per spare per day"),
         Fact("Price of a new unit", costs["new_unit"], "exact"),
         Fact("Cost of an order", costs["order"], "exact"),
+        *(_repair_inputs(request["repair"], result["pool"]) if result["pool"] else ()),
         Fact("Removals count as failures", request["count_removals"], "flag"),
         Fact("Level of the intervals", level(request["confidence"]), "text"),
     )
 
 
-def _coverage_fact(backtest: Json) -> Fact:
-    origins = backtest["origins"]
-    value = f"{sum(pluck(origins, 'covered'))} of {len(origins)}"
-    return Fact("Past forecasts that held", value, "text", f"within their {level(backtest['confidence'])} interval")
-
-
-def _backtest_section(backtest: Json, noun: str) -> Section:
-    origins, interval, days = backtest["origins"], level(backtest["confidence"]), backtest["horizon_days"]
-    bias = backtest["bias"]
-    figures = [
-        _coverage_fact(backtest),
-        Fact("Mean error of the model", backtest["mean_absolute_error"], note="units"),
-        Fact("Mean error of last year's rate", backtest["baseline_mean_absolute_error"], note="units"),
-        Fact("Bias", abs(bias), note=f"units too {'high' if bias > 0 else 'low'} on average" if bias else "units"),
+def _repair_inputs(repair: Json, pool: Json) -> list[Fact]:
+    costs = repair["costs"]
+    facts = [
+        *pool_inputs(pool, repair),
+        Fact("Cost of a station", costs["station"], "exact", "per day"),
+        Fact("Cost of downtime", costs["downtime"], "exact", "per position per day"),
+        Fact("Cost of a spare", costs["spare"], "exact", "per day"),
+        Fact("Price of a new unit", costs["new_unit"], "exact"),
     ]
-    timeline = Timeline.of(len(origins), pluck(origins, "as_of"), days)
-    # A date whose fit failed is missing, so each forecast is drawn over its own days only.
-    length = days if timeline.axis.scale == "date" else 1
-    x = [edge for start in timeline.edges[:-1] for edge in (start, start + length, start + length)]
-    low, high, forecast, baseline = (
-        [value for origin in origins for value in (origin[name], origin[name], None)]
-        for name in ("low", "high", "forecast", "baseline")
-    )
-    layers: list[Layer] = [
-        Band(f"{interval} interval", x, low, high),
-        Line("Forecast", x, forecast, BLUE),
-        Line("Last year's rate", x, baseline, GREY, DOTTED),
-    ]
-    for covered, label, color in ((True, "What happened", INK), (False, "Outside the interval", VERMILION)):
-        if rows := [index for index, origin in enumerate(origins) if origin["covered"] == covered]:
-            actual = [origins[index]["actual"] for index in rows]
-            layers.append(Points(label, timeline.edges[rows] + length / 2, actual, color, 8, diamonds=not covered))
-    chart = Chart(
-        "Forecast against what happened",
-        timeline.axis,
-        Axis(f"{noun.capitalize()} in {counted(days, 'day')}, units", "whole", low=0),
-        layers,
-        "Each forecast used only what was known on the day that it starts.",
-        wide=True,
-    )
-    columns = [
-        Column("Forecast made on", "as_of", "date"),
-        Column("Positions", "positions", "whole"),
-        Column("Law used", lambda origin: capitalized(family_title(origin["family"])), "text", on_page=False),
-        Column("Forecast", "forecast"),
-        Column(f"Low, {interval}", "low", "whole"),
-        Column(f"High, {interval}", "high", "whole"),
-        Column("What happened", "actual", "whole"),
-        Column("Inside the interval", "covered", "flag"),
-        Column("At last year's rate", "baseline"),
-    ]
-    table = Table("backtest", "Past forecasts", columns, origins, f"{noun.capitalize()} in units.")
-    return Section("Backtest", "", figures, [chart], [table], BACKTEST_METHOD)
+    return [replace(fact, label=f"Pool: {fact.label.lower()}") for fact in facts]
 
 
 def _events(result: Json, fleet: str, noun: str) -> Iterator[Event]:
@@ -136,12 +119,10 @@ def _events(result: Json, fleet: str, noun: str) -> Iterator[Event]:
         is_first = plan["period"] == 1
         if plan["order_up_to"] is None and not is_first:
             continue
-        lines = [
-            f"Expect {span(whole(forecast['low']), whole(forecast['high']))} {noun} in this period. The chance of "
-            f"running out is {percent(plan['stockout_probability'])}."
-        ]
+        lines = [f"Expect {span(whole(forecast['low']), whole(forecast['high']))} {noun} in this period."]
         if is_first:
-            task = f"order {counted(result['order_now'], 'unit')}" if result["order_now"] else "no order is needed"
+            task = f"order {counted(_whole_order(result), 'unit')}" if _whole_order(result) else "no order is needed"
+            lines.append(result["summary"])
         else:
             task = f"order up to {number(plan['order_up_to'])} if stock is {number(plan['reorder_point'])} or less"
             lines.append("Stock here is what is on hand and on order, less what is owed.")

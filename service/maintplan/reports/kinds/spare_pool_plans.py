@@ -46,7 +46,7 @@ def pool_inputs(result: Json, terms: Json) -> list[Fact]:
     used, unit = result["inputs"], _unit(result)
 
     def note(name: str, text: str) -> str:
-        return ", ".join(filter(None, [text, "from the records" if name in used["estimated"] else ""]))
+        return ", ".join(filter(None, [text, "estimated" if name in used["estimated"] else ""]))
 
     def tried(name: str) -> Fact:
         return Fact(f"{name.capitalize()} tried", span(whole(used[name]["min"]), whole(used[name]["max"])), "text")

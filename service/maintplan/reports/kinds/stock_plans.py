@@ -15,6 +15,7 @@ METHODS = {
     "probability given by the critical ratio of the costs (Zakharychev, Tenenev and Vologdin, 2023). Demand that is "
     "not met is lost, and levels are not rounded to whole units.",
 }
+DEMAND = "Expected demand"
 COST_PARTS = {"purchases": "Units bought", "ordering": "Placing orders", "holding": "Holding", "shortage": "Shortage"}
 
 
@@ -81,7 +82,7 @@ def risk_fact(result: Json, timeline: Timeline) -> Fact:
     return Fact("Worst chance of running out", risk, "percent", note if risk else "")
 
 
-def stock_section(result: Json, timeline: Timeline) -> Section:
+def stock_section(result: Json, timeline: Timeline, demand_label: str = DEMAND) -> Section:
     periods = result["periods"]
     bought = sum(pluck(periods, "expected_order"))
     orders = counted(round(sum(pluck(periods, "order_probability")), 1), "order")
@@ -91,15 +92,15 @@ def stock_section(result: Json, timeline: Timeline) -> Section:
         risk_fact(result, timeline),
         cost_fact(result),
     ]
-    charts = [_level_chart(result, timeline), _cost_chart(result)]
-    tables = [_policy_table(result, timeline), _cost_table(result)]
+    charts = [_level_chart(result, timeline, demand_label), _cost_chart(result)]
+    tables = [_policy_table(result, timeline, demand_label), _cost_table(result)]
     return Section("Stock", "", figures, charts, tables, METHODS.get(result["method"], ""))
 
 
-def _level_chart(result: Json, timeline: Timeline) -> Chart:
+def _level_chart(result: Json, timeline: Timeline, demand_label: str) -> Chart:
     periods, lead_time = result["periods"], result["lead_time"]
     layers: list[Layer] = [
-        timeline.bars("Expected demand", pluck(periods, "demand"), PALE),
+        timeline.bars(demand_label, pluck(periods, "demand"), PALE),
         Line("Order up to", timeline.edges, held(pluck(periods, "order_up_to")), BLUE, steps=True),
     ]
     if any(period["reorder_point"] != period["order_up_to"] for period in periods):
@@ -129,11 +130,11 @@ def _cost_chart(result: Json) -> Chart:
     )
 
 
-def _policy_table(result: Json, timeline: Timeline) -> Table:
+def _policy_table(result: Json, timeline: Timeline, demand_label: str) -> Table:
     periods, is_dynamic = result["periods"], result["method"] == "dynamic"
     columns = [
         *timeline.columns(),
-        Column("Expected demand", "demand"),
+        Column(demand_label, "demand"),
         *([Column("Reorder point", "reorder_point")] if is_dynamic else []),
         Column("Order up to", "order_up_to"),
         Column("Safety stock", "safety_stock"),
