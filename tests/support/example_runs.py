@@ -24,9 +24,10 @@ def small_fleet():
 @cache
 def example_run(kind):
     example = run_kinds()[kind].example
-    if "fleet" not in example:
+    if kind != "fleet-plans":
         return computed_run(kind)
-    changes = {"families": ["weibull"], "opening_stock": 1} if kind == "fleet-plans" else {}
+    # So high a fill rate makes the plan buy for the pool as well.
+    changes = {"families": ["weibull"], "opening_stock": 1, "repair": example["repair"] | {"min_fill_rate": 0.99999}}
     return computed_run(kind, example | changes, small_fleet())
 
 

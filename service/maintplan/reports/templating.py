@@ -17,7 +17,7 @@ STYLE = files(__package__).joinpath("templates/style.css").read_text("utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
 # No script at all, and no style but our own sheet. Pages repeat it in a meta tag, so a saved copy keeps it.
 POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'; form-action 'self'"
-DATE_OR_RANGE = re.compile(r"(?<![\w#,.])(\d{4}-\d\d-\d\d|\d[\d,.]{0,12}–[\d,.]{0,12}\d)\b")
+DATE_OR_RANGE = re.compile(r"(?<![\w#,.])(\d{4}-\d\d-\d\d|\d[\d,.]{0,12}%?–[\d,.]{0,12}\d)\b%?")
 
 
 def render(template: str, **values: Any) -> str:

@@ -7,6 +7,7 @@ from functools import partial
 
 from maintplan.planning.wording import counted
 from maintplan.reports.backtest import backtest_section, coverage_fact
+from maintplan.reports.charts import PALE, Chart
 from maintplan.reports.content import Event, Fact, Json, Report, Run, Section, given
 from maintplan.reports.formats import level, number, percent, span, to_datetime, whole
 from maintplan.reports.kinds import demand_forecasts as demand
@@ -16,6 +17,8 @@ from maintplan.reports.kinds.lifetime_fits import lifetime_section
 from maintplan.reports.kinds.markov_forecasts import states_section
 from maintplan.reports.kinds.spare_pool_plans import pool_inputs, pool_section
 from maintplan.reports.timeline import Timeline
+
+LEAST_PAST_PERIODS = 18
 
 
 def describe(run: Run) -> Report:
@@ -31,6 +34,10 @@ def describe(run: Run) -> Report:
     sections = [
         replace(make(result[name]), summary=result[name]["summary"]) for name, make in parts.items() if result[name]
     ]
+    if result["states"]:
+        # Two availabilities on one page need telling apart.
+        aside = "These shares are of all units, spares included, and not of positions."
+        sections[-1] = replace(sections[-1], summary=f"{sections[-1].summary} {aside}")
     return Report(
         [_demand_and_stock(result, timeline, noun), *sections],
         _inputs(request, result),
@@ -76,10 +83,23 @@ def _demand_and_stock(result: Json, timeline: Timeline, noun: str) -> Section:
     return Section(
         "Demand and stock",
         summary,
-        charts=[*forecast.charts, *plan.charts],
+        charts=[_with_the_past(forecast.charts[0], result, timeline), *plan.charts],
         tables=[*forecast.tables, *plan.tables],
         method=f"{forecast.method} {plan.method}",
     )
+
+
+def _with_the_past(chart: Chart, result: Json, coming: Timeline) -> Chart:
+    """The forecast after the counts of the last periods, which the flow has in periods of the same length."""
+    if (flow := result["flow"]) is None:
+        return chart
+    shown = max(len(result["demand"]["periods"]), LEAST_PAST_PERIODS)
+    counts = flow["counts"][-shown:]
+    past = Timeline.of(len(counts), flow["period_starts"][-shown:], flow["period_days"])
+    if not past.axis.scale == coming.axis.scale == "date":
+        return chart
+    layers = [past.bars("Counted so far", counts, PALE), *chart.layers]
+    return replace(chart, x=replace(chart.x, low=past.edges[0]), layers=layers)
 
 
 def _inputs(request: Json, result: Json) -> list[Fact]:

@@ -5,7 +5,7 @@ from operator import itemgetter
 
 from maintplan.reports.charts import BLUES, Axis, Bars, Chart
 from maintplan.reports.content import Column, Fact, Json, Report, Run, Section, Style, Table, given, pluck
-from maintplan.reports.formats import number, percent, words
+from maintplan.reports.formats import capitalized, number, percent, words
 from maintplan.reports.fuzzy import (
     cut_text,
     cuts_of,
@@ -29,6 +29,7 @@ PARAMETERS_METHOD = (
 BANDS_NOTE = "Darker is more plausible. The bands are ranges of what is possible, not confidence intervals."
 # A hazard that spans more than this factor is drawn on a log scale.
 LOG_SPAN = 300
+MOST_REASONS = 4
 
 
 def describe(run: Run) -> Report:
@@ -140,7 +141,9 @@ def _bin_table(bins: list[Json], unit: str) -> Table:
         Column("Bins merged", "merged_bins", "whole", on_page=False),
         Column("Why not an additive Weibull", "note", "text", on_page=False),
     ]
-    return Table("bins", "Bins", columns, bins, is_chosen=lambda each: each["membership"] == 1)
+    reasons = dict.fromkeys(note.rstrip(".") for note in pluck(bins, "note") if note)
+    note = " ".join(f"{capitalized(reason)}." for reason in list(reasons)[:MOST_REASONS])
+    return Table("bins", "Bins", columns, bins, note, is_chosen=lambda each: each["membership"] == 1)
 
 
 def _age_table(ages: list[Json], unit: str) -> Table:

@@ -15,6 +15,8 @@ INTERVALS = {
 }
 # The last colours of `SERIES` are the long run's own.
 STATES_A_CHART, STATES_A_TABLE = 6, 6
+# The least reach of a chart of counts, as a share of the largest.
+LEAST_REACH = 0.05
 
 
 def describe(run: Run) -> Report:
@@ -52,7 +54,7 @@ def _pairs(values: Json | None) -> str | None:
 
 def states_section(result: Json) -> Section:
     unit = result["time_unit"] or "time units"
-    ends, availability = result["availability_interval"], "of units working"
+    ends, availability = result["availability_interval"], "of all units are working"
     if ends:
         availability += f"\n{level(result['confidence'])} interval {span(percent(ends['low']), percent(ends['high']))}"
     figures = given(
@@ -91,10 +93,16 @@ def _count_chart(result: Json, title: str, states: list[int], unit: str) -> Char
         for state in shown
     ]
     note = f"The {len(shown)} fullest of {len(states)} such states." if len(states) > len(shown) else ""
+    counts = [result["by_state"][state]["expected_count"] for state in shown]
+    counts += [point["expected_counts"][state] for point in path for state in shown]
+    # Counts that hardly move must not look as if they swung.
+    room = 0 if is_lone else max(LEAST_REACH * max(counts) - (max(counts) - min(counts)), 0) / 2
+    low = 0.0 if min(counts) < max(counts) / 2 else min(counts) - room if room else None
+    high = max(counts) + room if room else None
     return Chart(
         title,
         Axis(f"Time from now, {unit}", "whole" if unit == "steps" else "number", low=0),
-        Axis("Chance of the state, %", "percent") if is_lone else Axis("Expected units"),
+        Axis("Chance of the state, %", "percent", low) if is_lone else Axis("Expected units", low=low, high=high),
         layers,
         note,
     )
