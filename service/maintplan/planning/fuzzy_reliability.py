@@ -173,7 +173,7 @@ class FuzzyReliabilityResult(RunResult):
 def assess_reliability(request: FuzzyReliabilityRequest, context: Context) -> FuzzyReliabilityResult:
     """Give reliability, hazard and mean life as fuzzy numbers, from units binned by load or from fuzzy parameters."""
     # The summary speaks of the support and the core, whatever levels are shown.
-    levels, bins = (*request.levels, 0.0, 1.0), []
+    levels, bins = (*request.levels, 0.0, 1.0), list[FittedBin]()
     if request.parameters is not None:
         causes = request.parameters.to_domain()
         times = _times(request, float(peak_lifetime(causes).quantile(0.99)))

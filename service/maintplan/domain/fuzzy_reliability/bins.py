@@ -9,7 +9,7 @@ import numpy as np
 from maintplan.domain.arrays import Floats, Ints
 from maintplan.domain.errors import InvalidInputError, NoEstimateError
 from maintplan.domain.feedback import Notice
-from maintplan.domain.fuzzy_reliability.unknown_loads import Sharing
+from maintplan.domain.fuzzy_reliability.unknown_loads import with_shared_units
 from maintplan.domain.lifetime.families import Lifetime, Weibull
 from maintplan.domain.lifetime.fit import FEW_FAILURES, fit_family, rank_families
 from maintplan.domain.lifetime.sample import LifeSample
@@ -20,7 +20,6 @@ DEFAULT_BINS = 8
 MAX_DISTINCT_LOADS = 12
 # Loads this many interquartile ranges outside the quartiles do not stretch the bins.
 FAR_OUT = 3
-REFITS = 2
 
 
 @dataclass(frozen=True)
@@ -81,16 +80,10 @@ def fit_bins(
             "bin_edges",
         )
     place = np.where(known, limits[1:-1].searchsorted(loads, side="right"), -1)
-    bins, laws = _merge_thin_bins(sample, place, limits)
-    own = [load_bin.lives for load_bin in bins]
-    unknown = sample.select(np.isnan(loads)).informative
-    if unknown.units:
-        sharing = Sharing.settled(own, unknown, laws)
-        for _ in range(REFITS):
-            sharing = sharing.under([_fit(lives, held)[0] for lives, held in zip(sharing.samples, own, strict=True)])
-        samples = sharing.samples
-    else:
-        samples = own
+    bins = _merge_thin_bins(sample, place, limits)
+    samples = own = [load_bin.lives for load_bin in bins]
+    if (unknown := sample.select(np.isnan(loads)).informative).units:
+        samples = with_shared_units(own, unknown, [each.informative.failures >= MIN_ADDITIVE_FAILURES for each in own])
     largest = max(lives.failures for lives in own)
     return [
         FittedBin(each, each.lives.failures / largest, *_fit(lives, each.lives), lives.units - each.lives.units)
@@ -98,7 +91,7 @@ def fit_bins(
     ]
 
 
-def _merge_thin_bins(sample: LifeSample, place: Ints, edges: Floats) -> tuple[list[LoadBin], list[Lifetime]]:
+def _merge_thin_bins(sample: LifeSample, place: Ints, edges: Floats) -> list[LoadBin]:
     """Join the thinnest bin to its thinner neighbour until each has a Weibull fit. Empty bins are left out."""
     bins = [LoadBin(edges[at], edges[at + 1], sample.select(place == at)) for at in np.unique(place[place >= 0])]
     laws = [_weibull(load_bin) for load_bin in bins]
@@ -110,9 +103,7 @@ def _merge_thin_bins(sample: LifeSample, place: Ints, edges: Floats) -> tuple[li
         inside = np.isin(place, np.flatnonzero((edges[:-1] >= left.load_from) & (edges[1:] <= right.load_to)))
         joined = replace(left, load_to=right.load_to, lives=sample.select(inside), parts=left.parts + right.parts)
         bins[first : first + 2], laws[first : first + 2] = [joined], [_weibull(joined)]
-    return bins, [
-        law or fit_family(load_bin.lives, "weibull").lifetime for load_bin, law in zip(bins, laws, strict=True)
-    ]
+    return bins
 
 
 def _weibull(load_bin: LoadBin) -> Lifetime | None:

@@ -5,9 +5,11 @@ import numpy as np
 from maintplan.domain.arrays import Floats
 from maintplan.domain.feedback import Notice
 from maintplan.domain.history import FleetHistory
+from maintplan.domain.lifetime.kaplan_meier import kaplan_meier
 from maintplan.domain.lifetime.sample import LifeSample, observed_spells
 
 FOLLOWS_AGE = 0.5
+MANY_OUTLIVE = 0.1
 
 
 def fleet_loads(history: FleetHistory, hide_running: bool) -> Floats:
@@ -35,6 +37,17 @@ def load_notices(sample: LifeSample, loads: Floats) -> list[Notice]:
             "by how well each bin's curve explains their ages; the more there are, the less sure the curves."
         )
         notices.append(Notice("loads_unknown", message))
+        outlive = float(kaplan_meier(sample, 0.95).survival[-1])
+        if (
+            outlive > MANY_OUTLIVE
+            and sample.counts[np.isnan(loads) & ~sample.failed].sum() > MANY_OUTLIVE * sample.units
+        ):
+            message = (
+                f"About {outlive:.0%} of the units outlive every failure seen, and the data cannot tell which bins "
+                "those of unknown load belong to. A single bin's curve, and so the cuts, may be far off. Give the "
+                "running units' loads, or bin by a load that is known from installation."
+            )
+            notices.append(Notice("bins_unreliable", message))
     rows = sample.failed & ~np.isnan(loads) & (sample.counts > 0)
     weights = sample.counts[rows]
     agreement = _rank_correlation(loads[rows], sample.durations[rows], weights)
