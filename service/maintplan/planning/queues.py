@@ -98,7 +98,8 @@ class FuzzyQueueResult(QueueMetrics[FuzzyResult]):
 def queue_metrics(request: QueueRequest) -> QueueResult:
     """Give the steady state of a queue with Poisson arrivals and exponential service (M/M/c/K/N)."""
     queue, rates = request.to_domain(), (request.arrival_rate, request.service_rate)
-    metrics, states, warnings = queue.metrics(*rates), None, []
+    metrics, states = queue.metrics(*rates), None
+    warnings: list[RunWarning] = []
     if request.state_probabilities:
         count, warnings = _listed(queue.state_count(*rates), MAX_LISTED_STATES)
         states = queue.probabilities(*rates, count).tolist()
@@ -108,7 +109,8 @@ def queue_metrics(request: QueueRequest) -> QueueResult:
 def fuzzy_queue_metrics(request: FuzzyQueueRequest) -> FuzzyQueueResult:
     """Give each metric's true range over the cuts of a fuzzy arrival rate and a fuzzy service rate."""
     queue = FuzzyQueue(request.to_domain(), to_fuzzy(request.arrival_rate), to_fuzzy(request.service_rate))
-    metrics, states, warnings = queue.metrics(request.levels), [], []
+    metrics, states = queue.metrics(request.levels), []
+    warnings: list[RunWarning] = []
     if request.state_probabilities:
         count, warnings = _listed(queue.state_count(), MAX_LISTED_FUZZY_STATES)
         states = queue.probabilities(request.levels, count)

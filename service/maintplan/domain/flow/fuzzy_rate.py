@@ -41,7 +41,7 @@ class Histogram:
 
     @property
     def centres(self) -> Floats:
-        return self.starts + (self.width - 1) / 2
+        return self.starts.astype(float) + (self.width - 1) / 2
 
     @property
     def heights(self) -> Floats:

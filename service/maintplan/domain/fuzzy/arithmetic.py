@@ -65,7 +65,7 @@ def by_extension(expression: Expression, variables: Mapping[str, FuzzyNumber], l
     def cuts(alpha: Floats) -> Floats:
         boxes = {name: number.cuts(alpha) for name, number in variables.items()}
         found = parts.extremes(boxes, budget, 0.3 if doubts else 0.6)
-        doubts.append(float(found.doubt.max()))
+        doubts.append(found.unconfirmed_by)
         return found.ends
 
     table = tabulate(cuts, levels, kinks_of(variables.values()), MAX_NODES, lambda: budget.left > WORK / 20)

@@ -54,7 +54,7 @@ def check_domains(
         spans: list[Span] = [unknown if s.operands else supports.get(s.name, (s.value, s.value)) for s in operands]
         if not fault_of(steps, step, spans):
             continue
-        boxes = {name: np.array(support)[:, None] for name, support in supports.items()}
+        boxes = {name: np.array(support, dtype=float)[:, None] for name, support in supports.items()}
         ranges = ranges or interval_ranges(steps, boxes, exact_zeros=True)
         spans = [ranges[index][:, 0].tolist() for index in step.operands]
         fault = fault_of(steps, step, spans)
@@ -63,7 +63,8 @@ def check_domains(
             for side in range(step.operation == "/", len(spans)):
                 part = Decomposition.of(expression.part(step.operands[side]))
                 found = part.extremes(boxes, budget, SHARE_OF_WORK, exact_zeros=True)
-                spans[side], widest[side] = found.ends[:, 0].tolist(), found.ends[:, 0] + found.doubt[:, 0] * (-1, 1)
+                spans[side] = found.ends[:, 0].tolist()
+                widest[side] = (found.ends[:, 0] + found.doubt[:, 0] * (-1, 1)).tolist()
             if not (fault := fault_of(steps, step, spans)) and fault_of(steps, step, widest):
                 message = (
                     f"The search found no values at which the operation at position {step.position} is undefined, "

@@ -111,8 +111,8 @@ def tabulate_many(
     spent = 0
     for round_number in range(1, MAX_ROUNDS + 1):
         rough: set[int] = set()
-        for each, *by_panel in zip(sums, *panels.integrate((ends - origins) / units), strict=True):
-            rough.update(each.take(*by_panel, from_zero=panels.from_zero))
+        for each, areas, moments, errors in zip(sums, *panels.integrate((ends - origins) / units), strict=True):
+            rough.update(each.take(areas, moments, errors, panels.from_zero))
         spent += panels.nodes.size
         if not rough or round_number == MAX_ROUNDS or spent + len(rough) * SPLIT * 9 > max_nodes or not may_go_on():
             break

@@ -10,25 +10,26 @@ from maintplan.domain.arrays import Floats
 from maintplan.domain.expression import Expression, Step
 from maintplan.domain.fuzzy.formula import Formula
 from maintplan.domain.fuzzy.intervals import OUTWARD, step_range
-from maintplan.domain.fuzzy.search import Budget, Extremes, find_extremes
+from maintplan.domain.fuzzy.search import AIM, CONFIRMED, Budget, Extremes, find_extremes
 from maintplan.domain.fuzzy.simplify import simplified
 
 Boxes = Mapping[str, Floats]
+# A sum this small beside its terms is zero but for rounding: of plain arithmetic, and of terms found by a search.
+CANCELLED, CANCELLED_IN_SEARCH = 1e-15, 1e-12
 
 
 def interval_ranges(steps: Sequence[Step], boxes: Boxes, exact_zeros: bool = False) -> dict[int, Floats]:
-    """Every step's interval, operation by operation."""
+    """Every step's interval, operation by operation. With `exact_zeros`, 0.3 − 0.1 − 0.2 is zero."""
     ranges: dict[int, Floats] = {}
     for index, step in enumerate(steps):
-        ranges[index] = boxes[step.name] if step.name else _operate(steps, index, ranges, exact_zeros)
+        ranges[index] = boxes[step.name] if step.name else _operate(steps, index, ranges, CANCELLED * exact_zeros)
     return ranges
 
 
-def _operate(steps: Sequence[Step], index: int, ranges: Mapping[int, Floats], exact_zeros: bool) -> Floats:
-    """With `exact_zeros`, a sum that misses zero by rounding alone, as 0.3 − 0.1 − 0.2 does, is zero."""
+def _operate(steps: Sequence[Step], index: int, ranges: Mapping[int, Floats], cancelled: float) -> Floats:
     ends = step_range(steps, index, ranges)
-    if exact_zeros and steps[index].operation in ("+", "-"):
-        return np.where(np.abs(ends) < 4 * np.abs(OUTWARD * ranges[steps[index].operands[0]]), 0.0, ends)
+    if cancelled and steps[index].operation in ("+", "-"):
+        return np.where(np.abs(ends) < cancelled * np.abs(ranges[steps[index].operands[0]]), 0.0, ends)
     return ends
 
 
@@ -40,7 +41,7 @@ class Decomposition:
     stand in for it. A block of one operation needs no search: interval arithmetic is exact for it.
     """
 
-    steps: Sequence[Step]
+    steps: tuple[Step, ...]
     blocks: Sequence[Formula]
 
     @classmethod
@@ -52,7 +53,7 @@ class Decomposition:
                 users[operand] |= 1 << index
         # Sets of steps, as bits: those that each step depends on, and all of their users.
         below, reach = [0] * len(steps), [0] * len(steps)
-        closed, blocks = set(), []
+        closed, blocks = set[int](), []
         for index, step in enumerate(steps):
             for operand in step.operands:
                 if steps[operand].operation != "number":
@@ -84,18 +85,20 @@ class Decomposition:
         # Where a search leaves doubt, `outer` is sure to hold the block's range.
         outer: dict[int, Floats] = {}
         waiting, allowed = len(self.searched), budget.left * (1 - share)
+        goal = AIM if exact_zeros else CONFIRMED
+        cancelled = exact_zeros * (CANCELLED_IN_SEARCH if self.searched else CANCELLED)
         for block in self.blocks:
             last, in_doubt = block.body[-1], any(index in outer for index in block.inputs)
             if last in self.searched:
                 work, waiting = max(budget.left - allowed, 0) / waiting, waiting - 1
-                found = find_extremes(block, _stacked(block, ranges), budget, work / (1 + in_doubt))
+                found = find_extremes(block, _stacked(block, ranges), budget, work / (1 + in_doubt), goal)
                 ranges[last] = found.ends
                 if in_doubt:
                     found = _outer_extremes(block, _stacked(block, ranges | outer), budget, work / 2)
                 if in_doubt or found.doubt.any():
                     outer[last] = found.ends + np.sign(OUTWARD) * found.doubt
             else:
-                ranges[last] = _operate(self.steps, last, ranges, exact_zeros)
+                ranges[last] = _operate(self.steps, last, ranges, cancelled)
                 if in_doubt:
                     outer[last] = step_range(self.steps, last, ranges | outer)
         last = len(self.steps) - 1

@@ -5,6 +5,7 @@ than a point already found. Where a partial derivative keeps its sign, the part 
 left is halved. So the ends given are values that the formula takes, and their distance from the true ends is known.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,8 @@ import numpy as np
 from maintplan.domain.arrays import Floats, Ints
 from maintplan.domain.fuzzy.formula import Formula
 
-# Shares of an end's size, or of the range's width if that is smaller: what is aimed at, and what counts as confirmed.
-AIM, CONFIRMED = 1e-10, 1e-6
+# Shares of an end's size. Later steps may cancel most of an end, so the aim is far finer than what counts as confirmed.
+AIM, CONFIRMED = 1e-14, 1e-6
 NARROW_BEAM = 24
 MAX_ROUNDS = 400
 MAX_DESCENTS = 200
@@ -31,30 +32,45 @@ class Budget:
 
 @dataclass(frozen=True)
 class Extremes:
-    """By (end, box). The true ends lie at most `doubt` beyond `ends`; it is zero where they are confirmed."""
+    """By (end, box). The true ends lie at most `doubt` beyond `ends`."""
 
     ends: Floats
     doubt: Floats
 
+    @property
+    def unconfirmed_by(self) -> float:
+        """The largest doubt among the ends that are not confirmed; zero if all are."""
+        return float(self.doubt.max(where=self.doubt > _tolerance(self.ends, CONFIRMED), initial=0.0))
 
-def find_extremes(formula: Formula, boxes: Floats, budget: Budget, work: float) -> Extremes:
-    """Search `boxes`, by (end, input, box), for about `work` units, which are taken from `budget`."""
+
+def _tolerance(ends: Floats, share: float) -> Floats:
+    """A share of each end's size or of the width, whichever is less, but never under a thousandth of the other."""
+    size, width = np.abs(ends), ends[1] - ends[0]
+    scale = np.maximum(np.minimum(size, width), 1e-3 * size)
+    # The aim is not so eased for an end that the other dwarfs, such as the least of eˣ − x up to x = 50.
+    return share * (scale if share == AIM else np.maximum(scale, 1e-3 * width))
+
+
+def find_extremes(formula: Formula, boxes: Floats, budget: Budget, work: float, share: float = CONFIRMED) -> Extremes:
+    """Search `boxes`, by (end, input, box), for about `work` units, which are taken from `budget`.
+
+    A narrow search settles most ends to `AIM`. Those that it leaves short of `share` get a wide one.
+    """
     search = _Search(formula, boxes)
-    everything = np.arange(len(search.best))
-    bounds = search.branch(everything, AIM, NARROW_BEAM, work / 3)
-    if len(open_ := np.flatnonzero(search.best - bounds > search.tolerance(AIM))):
+    bounds = search.branch(np.arange(len(search.best)), search.aim, NARROW_BEAM, work / 3)
+    if len(open_ := np.flatnonzero(search.best - bounds > search.aim())):
         search.descend(open_, work / 2)
         search.share_points(open_)
-        if len(open_ := np.flatnonzero(search.best - bounds > search.tolerance(CONFIRMED))):
+        if len(open_ := np.flatnonzero(search.best - bounds > search.tolerance(share))):
             before = search.best.copy()
-            bounds[open_] = np.maximum(bounds, search.branch(open_, CONFIRMED / 2, MAX_CELLS, 0.9 * work))[open_]
+            wider = search.branch(open_, lambda: search.tolerance(share) / 2, MAX_CELLS, 0.9 * work)
+            bounds[open_] = np.maximum(bounds, wider)[open_]
             search.share_points(open_)
             search.descend(np.flatnonzero(search.best < before), work)
     budget.left -= search.spent
     gaps = search.best - bounds
-    doubt = np.where(gaps > search.tolerance(CONFIRMED), gaps, 0.0)
     ends = np.where(np.abs(search.best) <= search.rounding, 0.0, search.signs * search.best)
-    return Extremes(ends.reshape(2, -1), doubt.reshape(2, -1))
+    return Extremes(ends.reshape(2, -1), np.where(gaps > 2 * search.aim(), gaps, 0.0).reshape(2, -1))
 
 
 class _Search:
@@ -71,13 +87,10 @@ class _Search:
         self.offer(np.hstack([*self.boxes, _middle(self.boxes)]), np.tile(problems, 3))
 
     def tolerance(self, share: float) -> Floats:
-        width = -np.tile(self.best.reshape(2, -1).sum(axis=0), 2)
-        size = np.abs(self.best)
-        scale = np.minimum(size, np.maximum(width, 1e-3 * size))
-        # An end near zero cannot be confirmed to a share of itself.
-        if share > AIM:
-            scale = np.maximum(scale, 1e-3 * width)
-        return share * scale + self.rounding
+        return _tolerance((self.signs * self.best).reshape(2, -1), share).ravel() + self.rounding
+
+    def aim(self) -> Floats:
+        return self.tolerance(AIM)
 
     def offer(self, points: Floats, owners: Ints) -> Floats:
         """Keep each problem's best point, and give the points' values."""
@@ -102,7 +115,7 @@ class _Search:
         slopes = np.where(np.isnan(slopes), [[[-np.inf]], [[np.inf]]], slopes)
         return np.where(is_least, values[0], -values[1]), np.where(is_least, slopes, -slopes[::-1])
 
-    def branch(self, problems: Ints, share: float, beam: int, work: float) -> Floats:
+    def branch(self, problems: Ints, tolerance: Callable[[], Floats], beam: int, work: float) -> Floats:
         """Lower bounds for `problems`. Past `beam` parts for one problem, the least promising are set aside."""
         bounds = np.full(len(self.best), np.inf)
         parts, owners = self.boxes[..., problems], problems
@@ -124,7 +137,7 @@ class _Search:
                 self.offer(np.hstack([low[:, specks], high[:, specks]]), np.tile(owners[specks], 2))
             # A part that floating point cannot divide has been seen whole.
             lower = np.where(divisible.any(axis=0), lower, np.inf)
-            kept = np.flatnonzero(lower < (self.best - self.tolerance(share))[owners])
+            kept = np.flatnonzero(lower < (self.best - tolerance())[owners])
             room = min(work - self.spent, 4 * MAX_CELLS) / self.size / 8
             if not rounds_left or room < 0:
                 kept = kept[:0]
@@ -166,7 +179,7 @@ class _Search:
             self.offer(np.hstack(list(np.clip(points - steps, low, high))), np.tile(problems, len(STEP_SIZES)))
             gains = values - self.best[problems]
             hope = np.where(gains > 0, gains, lengths * (pull**2).sum(axis=0) / 1024)
-            going = hope > self.tolerance(AIM)[problems] / 100
+            going = hope > self.aim()[problems]
             problems, lengths, before = problems[going], lengths[going], (points[:, going], slopes[:, going])
 
     def share_points(self, problems: Ints) -> None:
