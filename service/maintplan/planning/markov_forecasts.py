@@ -88,11 +88,12 @@ def _forecast(
     states, meaning = chain.states, _meaning(request, chain.states)
     first_working = np.array(states) == (request.working_states or states)[0]
     counts = _initial_counts(request, states, first_working.astype(int) if estimate is None else estimate.stays.present)
-    variants = None
-    if estimate is not None:
-        affordable = VARIANT_WORK // (len(request.at or range(DEFAULT_TIMES)) * len(states) ** 2)
-        variants = estimate.variants(min(max(affordable, LEAST_VARIANTS), MOST_VARIANTS))
-    forecast = Forecast(chain, counts, request.confidence, variants)
+    variants = (
+        ()
+        if estimate is None
+        else (_variants(estimate, len(request.at or range(DEFAULT_TIMES))), _variants(estimate, 1))
+    )
+    forecast = Forecast(chain, counts, request.confidence, *variants)
     structure, long_run, times = forecast.structure, forecast.long_run, request.at or forecast.default_times()
     if estimate is not None:
         context.add(estimate.notices(structure.reached))
@@ -151,6 +152,11 @@ def _forecast(
         if estimate is None
         else describe_estimate(estimate, meaning.working, request.confidence, timezone),
     )
+
+
+def _variants(estimate: Estimate, times: int) -> Chain:
+    affordable = VARIANT_WORK // (times * estimate.moves.size)
+    return estimate.variants(min(max(affordable, LEAST_VARIANTS), MOST_VARIANTS))
 
 
 def _meaning(request: MarkovForecastRequest, states: tuple[str, ...]) -> _Meaning:

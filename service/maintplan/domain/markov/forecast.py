@@ -30,10 +30,20 @@ class Counts:
 
 
 class Forecast:
-    """`counts` units start in each state. The intervals also cover `variants`, the chains that the data allow."""
+    """`counts` units start in each state. The intervals also cover `variants`, the chains that the data allow.
 
-    def __init__(self, chain: Chain, counts: Ints, confidence: float, variants: Chain | None = None) -> None:
-        self.chain, self.confidence, self.variants = chain, confidence, variants
+    The long run is computed once, so it can afford more of them: `long_run_variants`, by default the same.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        counts: Ints,
+        confidence: float,
+        variants: Chain | None = None,
+        long_run_variants: Chain | None = None,
+    ) -> None:
+        self.chain, self.confidence, self._long_run_variants = chain, confidence, long_run_variants or variants
         self.total = int(counts.sum())
         self.start = counts / self.total
         self._occupied = counts > 0
@@ -115,7 +125,8 @@ class Forecast:
 
     @cached_property
     def _long_run_rows(self) -> Floats:
-        return (self.structure if self.variants is None else LongRun(self.variants, self._occupied)).rows
+        variants = self._long_run_variants
+        return (self.structure if variants is None else LongRun(variants, self._occupied)).rows
 
     def _counts(self, law: Floats, rows: Floats) -> Counts:
         return Counts(law, whole_counts(law, self.total), *count_intervals(self._units, rows, self.confidence))

@@ -89,13 +89,20 @@ def read_log(
 
 def _sorted(events: Events, size: int) -> tuple[Events, bool]:
     """By unit and time, with copies of an event dropped; and whether each unit's events came in order of time."""
-    events = events.select(np.argsort(events.unit, kind="stable"))
-    in_order = bool(np.all(events.is_first[1:] | (np.diff(events.time) >= 0)))
+    order = _stable_order(events.unit)
+    in_order = bool(np.all((np.diff(events.unit[order]) > 0) | (np.diff(events.time[order]) >= 0)))
     if not in_order:
-        events = events.select(np.lexsort((events.time, events.unit)))
+        by_time = np.argsort(events.time)
+        order = by_time[_stable_order(events.unit[by_time])]
+    events = events.select(order)
     moment = np.cumsum(events.is_first | (np.diff(events.time, prepend=0) != 0))
     if moment[-1] == len(moment):
         return events, in_order
     # The last copy is kept: down, up, down at one moment ends down.
     _, from_end = np.unique((moment * size + events.state)[::-1], return_index=True)
     return events.select(np.sort(len(moment) - 1 - from_end)), in_order
+
+
+def _stable_order(numbers: Ints) -> Ints:
+    """A stable argsort, several times quicker than numpy's: each number carries its place in its low digits."""
+    return np.sort(numbers * len(numbers) + np.arange(len(numbers))) % len(numbers)
