@@ -25,7 +25,7 @@ def test_a_stored_fleet_and_its_dated_log_give_the_same_chain(client):
         if date in r
     ]
     request = {"states": states, "log": as_log(events), "observed_until": "2024-04-10", "at": [30]}
-    of_log = run(client, "markov-forecasts", request)
+    of_log = run(client, "markov-forecasts", request | {"failed_states": ["failed"]})
     assert of_log["result"] == of_fleet
     assert of_log["request"]["log"] == request["log"]
 
