@@ -77,6 +77,7 @@ PAGE = writers.web_page(ROWS)
         writers.json_objects(ROWS).encode("utf-16"),
         writers.json_objects(ROWS, lines=True),
         json.dumps(TEXT_ROWS),
+        writers.delimited(ROWS, " "),
         json.dumps({"columns": TEXT_ROWS[0], "data": TEXT_ROWS[1:]}),
         json.dumps({"links": [{"rel": "self"}], "d": {"results": json.loads(writers.json_objects(ROWS))["items"]}}),
     ],
@@ -85,6 +86,13 @@ PAGE = writers.web_page(ROWS)
 def test_each_kind_of_text_gives_the_same_spells(content):
     found = read(content)
     assert (found.spells, found.rejected) == (SPELLS, [])
+
+
+def test_the_body_of_the_records_route_is_a_file_too():
+    record = {"equipment_id": "A", "installed_at": None, "stopped_at": "2021-03-25", "outcome": "failed"}
+    for content in ({"records": [record | {"attributes": {"kW": 45}}]}, record | {"attributes": {"kW": 45}}):
+        (row,) = read(json.dumps(content)).rows
+        assert (row.installed_at, row.attributes) == (None, {"kW": 45})
 
 
 def with_notes(*notes, unit="P"):
@@ -97,6 +105,7 @@ def with_notes(*notes, unit="P"):
         *(("Снижение изоляции кабеля", page) for page in ("cp1251", "cp866", "koi8-r")),
         *(("ИЗНОС РАБОЧИХ ОРГАНОВ", page) for page in ("cp1251", "cp866", "koi8-r")),
         *(("Kühlung defekt, Gehäuse gerissen", page) for page in ("cp1252", "cp850")),
+        ("Течь", "cp1251"),
         ("Joint usé – fuite à l’arrêt", "cp1252"),
         ("Seal – 90° “hot”", "cp1252"),
     ],
@@ -110,6 +119,8 @@ def test_a_code_page_in_doubt_may_not_garble_a_name():
     with pytest.raises(AmbiguousFileError, match="encoding=cp1251"):
         read(content)
     assert read(content, encoding="cp866").rows[0].equipment_id == "Я-0"
+    with pytest.raises(AmbiguousFileError, match="encoding="):
+        read(with_notes("密封泄漏").encode("gbk"))
     with pytest.raises(InvalidInputError, match="line 3"):
         read(with_notes("Утечка").encode() + b"P9;2021-11-23;us\xe9\n")
 

@@ -11,7 +11,7 @@ from tests.support.public_data import shared_file
 
 SAMPLES = Path(__file__).parent / "samples"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
-GOOD = sorted(path.name for path in SAMPLES.iterdir() if not path.name.startswith(("refuse", "expected")))
+GOOD = sorted(path.name for path in SAMPLES.iterdir() if not path.name.startswith(("refuse", "expected", "README")))
 with (SAMPLES / "clean.csv").open(encoding="utf-8") as clean:
     CLEAN = [tuple(cell or None for cell in row) for row in csv.reader(clean)][1:]
 

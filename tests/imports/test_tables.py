@@ -42,6 +42,11 @@ def test_headers_as_people_write_them(content):
     assert (found.spells, found.rejected) == ([FAILED, REMOVED, RUNNING], [])
 
 
+def test_records_are_never_taken_for_a_second_row_of_the_header():
+    found = read("Serial;Installed;Stopped;Failed?\nA;June 28, 2019;July 9, 2020;Yes\nB;June 31, 2019;;No\n")
+    assert (found.spells, found.rejected) == ([("A", "2019-06-28", "2020-07-09", "failed")], [(3, "Installed")])
+
+
 def test_totals_and_notes_are_skipped_and_listed_but_a_broken_record_is_not():
     notes = [
         *("Цех добычи № 1;;;", "Итого по цеху;3;2;", "A1 Total;;;2", "Total failures: 1", "Generated on;02/21/2023;;"),
@@ -109,6 +114,7 @@ def test_an_unknown_outcome_is_counted_and_never_guessed():
 def test_a_blank_beside_written_noes_is_no_answer():
     content = "Serial;Installed;Stopped;Failed?\n" + BODY.format("Yes", "", "No")
     assert read(content).rejected == [(3, "Failed?")]
+    assert len(read(content.replace("Yes", "").replace("No", "")).rejected) == 2
     assert read(content, default_outcome="removed").spells == [FAILED, REMOVED, RUNNING]
 
 
@@ -155,3 +161,26 @@ def test_a_running_unit_with_no_installation_date_is_rejected_and_not_lost():
     found = read(HEADER + "A,,,running\nB,unknown,,running\nC,,2021-01-20,failed\nD,unknown,2021-01-20,failed\n")
     assert found.rejected == [(row, "installed_at") for row in (2, 3, 4)]
     assert found.spells == [("D", None, "2021-01-20", "failed")]
+
+
+def test_a_file_with_no_header_loses_no_row():
+    with pytest.raises(MissingColumnError, match="no header row"):
+        read(WORDS)
+    columns = ["equipment_id:#1", "installed_at:#2", "stopped_at:#3", "outcome:#4"]
+    assert (
+        read(WORDS, column=columns).spells
+        == read("a;b;c;\n" + WORDS, column=columns).spells
+        == [FAILED, REMOVED, RUNNING]
+    )
+
+
+def test_a_second_table_with_other_columns_is_refused():
+    with pytest.raises(AmbiguousFileError, match="Row 6 is a second header"):
+        read("Serial;Installed;Stopped;Outcome\n" + WORDS + "\nSerial;Stopped;Installed;Outcome\nB;25.09.2021;;\n")
+
+
+def test_a_failure_date_is_doubted_where_another_column_tells_of_removals():
+    with pytest.raises(AmbiguousFileError, match="'Status' may be the outcome"):
+        read("Serial;Installed;Failure date;Status\n" + BODY.format("F", "S", "S"))
+    found = read("Serial;Installed;Failure date;Comment\n" + BODY.format("Seal leak", "Pulled for a workover", ""))
+    assert "'Pulled for a workover'" in found.warnings["every_row_a_failure"]

@@ -64,8 +64,9 @@ def stops(*texts, header="stopped_at", **options):
     return [row.stopped_at for row in read(writers.delimited(rows), **options).rows]
 
 
-def test_one_late_date_settles_the_order_for_the_whole_file():
-    assert stops(*["01/02/2021"] * 90_000, "01/13/2021")[0] == "2021-01-02"
+def test_one_late_date_settles_the_order_for_the_whole_file(monkeypatch):
+    monkeypatch.setattr("maintplan.imports.delimited.BLOCK_LENGTH", 20_000)
+    assert stops(*["01/02/2021"] * 3000, "01/13/2021")[0] == "2021-01-02"
     assert stops("01/02/2021", "13/01/2021")[0] == "2021-02-01"
     assert stops("01/02/2021", date_order="mdy") == ["2021-01-02"]
     assert stops("01/02/2021", header="Failure date (MM/DD/YYYY)") == ["2021-01-02"]

@@ -29,7 +29,7 @@ def describe(layout: Layout, reader: RecordReader) -> Reading:
         headers=table.names,
         kind="events" if mapping.is_event_log else "spells",
         columns=mapping.shown(),
-        attributes=[table.names[index] for index in mapping.attributes],
+        attributes=mapping.named_attributes,
         date_order=reader.values.date_order,
         decimal_mark=reader.values.decimal_mark,
         timezone=timezone,
@@ -89,9 +89,9 @@ def notices(layout: Layout, reader: RecordReader) -> list[Notice]:
         ),
         "rows_skipped": (
             bool(tally.guessed),
-            "Rows with no date and no outcome were skipped as headings or notes: "
+            "These rows were skipped as headings or notes: "
             f"{listing([f'row {line} ({quoted(text)})' for line, text in tally.guessed], 3)}. If they are units, give "
-            "each its dates.",
+            "each its dates and outcome.",
         ),
         "no_stop_column": (
             not mapping.stops and "stopped_at" not in mapping.explicit,

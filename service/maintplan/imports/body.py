@@ -6,16 +6,17 @@ from collections.abc import Iterator
 import polars as pl
 
 from maintplan.imports import limits
+from maintplan.imports.dates import LIKE_DATE
 from maintplan.imports.mapping import Mapping
 from maintplan.imports.models import CLOCKS
 from maintplan.imports.sheets import cell
 from maintplan.imports.vocabulary import words
 from maintplan.storage.record_models import PADDING
 
+STARTS_WITH_DATE = r"^(?:\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d)(?:$|\s)"
 RULE = r"^[\s*=_+|:`~─═-]*$"
 # A unit's number, or a short name. A heading or a signature is neither.
 LIKE_UNIT = r"^(?:\S*\d\S*|\S{1,3}|[A-Za-z]+ \S*\d\S*)$"
-LIKE_DATE = r"\d[./-]\w+[./-]\d"
 
 
 def body(mapping: Mapping) -> Iterator[pl.DataFrame]:
@@ -38,7 +39,7 @@ def is_labelled(text: pl.Expr) -> pl.Expr:
 
 
 def note_kind(mapping: Mapping, has_date: pl.Expr, has_outcome: pl.Expr) -> pl.Expr:
-    """`plain` for a total, a rule or a header, `guessed` for other text with no date, and null for a record.
+    """`plain` for a total, a rule or a header, `guessed` for what only looks like a note, and null for a record.
 
     A row that may be a record with a fault counts as one, so that it is reported.
     """
@@ -55,9 +56,10 @@ def note_kind(mapping: Mapping, has_date: pl.Expr, has_outcome: pl.Expr) -> pl.E
         & ~has_date
         & (filled > 1)
         for _, row in table.header
+        if row
     ]
     is_rule = pl.all_horizontal(text.str.contains(RULE).fill_null(True) for text in cells)
-    like_unit = unit.str.contains(LIKE_UNIT).fill_null(False) & ~unit.str.contains(LIKE_DATE)
+    like_unit = unit.str.contains(LIKE_UNIT).fill_null(False) & ~unit.str.contains(STARTS_WITH_DATE)
     tries_date = pl.any_horizontal(cells[index].str.contains(LIKE_DATE).fill_null(False) for index in dates)
     ends_with_total = unit.str.contains(r"(?i)\s(?:total|итог|итого)$").fill_null(False)
     is_total = is_labelled(unit) | ends_with_total | (is_labelled(first) & (unit.is_null() | ~has_date & ~tries_date))
@@ -67,7 +69,14 @@ def note_kind(mapping: Mapping, has_date: pl.Expr, has_outcome: pl.Expr) -> pl.E
     is_sparse = ~like_unit & ~is_run_together & ~has_date & ((filled == 1) | is_few & ~tries_date)
     is_sparse &= ~has_outcome & pl.col("fault").is_null()
     # A page's title, with the date of printing where a unit would be.
-    is_title = unit.str.contains(rf"^\d+{LIKE_DATE[2:]}") & ~has_date & ~tries_date & ~has_outcome & ~is_run_together
-    is_plain = pl.any_horizontal(repeats) | is_rule | is_title | is_total & ~(has_outcome & has_date)
+    is_title = unit.str.contains(STARTS_WITH_DATE) & ~has_date & ~tries_date & ~has_outcome & ~is_run_together
+    is_plain = pl.any_horizontal(is_rule, *repeats) | is_title | is_total & ~has_date
     is_plain |= is_sparse & unit.is_null()
-    return pl.when(is_plain).then(pl.lit("plain")).when(is_sparse).then(pl.lit("guessed"))
+    return pl.when(is_plain).then(pl.lit("plain")).when(is_sparse | is_total & ~has_outcome).then(pl.lit("guessed"))
+
+
+def is_other_header(mapping: Mapping) -> pl.Expr:
+    """Whether a row has the headers of the table's dates and unit, in any columns."""
+    cells = [pl.col(cell(index)) for index in range(len(mapping.table.names))]
+    names = [mapping.header(name) for name in ("equipment_id", *CLOCKS) if name in mapping.columns]
+    return pl.sum_horizontal(text.is_in(names).fill_null(False) for text in cells) > 1

@@ -19,9 +19,11 @@ WORD = re.compile(r"[^\x00-\x40\x5b-\x60\x7b-\x7f«»–—№°’“”…±\x
 # A Russian well or house number: 205а.
 LETTERED_NUMBER = re.compile(r"[ -~]*\d[абвгАБВГ]\s*")
 ENOUGH_LETTERS = 8
+LONG_WORD = re.compile(rb"[\x80-\xff]{4}")
 
 
-def guess_code_page(cells: list[bytes]) -> tuple[str, Literal["certain", "likely", "unsure"]]:
+def guess_code_page(cells: list[bytes]) -> tuple[str, Literal["certain", "likely", "unsure"]] | None:
+    """None where the text is in some other script, and too short to tell which."""
     readings = {page: [cell.decode(page, "replace").strip(" ") for cell in cells] for page in (*CYRILLIC, *WESTERN)}
     known = {page: sum(map(_is_known, readings[page][:300])) for page in CYRILLIC}
     look = {page: _russian_look(readings[page]) for page in CYRILLIC}
@@ -30,7 +32,7 @@ def guess_code_page(cells: list[bytes]) -> tuple[str, Literal["certain", "likely
         return best, "certain"
     if look[best] > 0.55:
         return best, "likely"
-    if all(LETTERED_NUMBER.fullmatch(cell) for cell in readings["cp1251"]):
+    if all(LETTERED_NUMBER.fullmatch(cell) or _is_short_russian(cell) for cell in readings["cp1251"]):
         return "cp1251", "likely"
     for page in WESTERN:
         if _looks_western(readings[page]):
@@ -40,11 +42,17 @@ def guess_code_page(cells: list[bytes]) -> tuple[str, Literal["certain", "likely
     found = from_bytes(b"\n".join(cells)).best() if sum(map(len, cells)) > 200 else None
     if found and not found.encoding.startswith("utf"):
         return found.encoding, "unsure"
+    if any(map(LONG_WORD.search, cells)):
+        return None
     return next((page for page in WESTERN if "\ufffd" not in "".join(readings[page])), "cp850"), "unsure"
 
 
 def _is_known(cell: str) -> bool:
     return len(re.findall("[А-я]", cell)) >= 3 and bool(roles_of(cell) or sense_of(cell))
+
+
+def _is_short_russian(cell: str) -> bool:
+    return bool(found := _words([cell])) and all(re.fullmatch("[А-Я]?[а-яё]{3,}|[А-Я]{3,}", word) for word in found)
 
 
 def _words(cells: list[str]) -> set[str]:

@@ -19,6 +19,8 @@ SERIALS = (10_000, 73_051)
 MAX_LENGTH = 80
 # What stands before a time of day, its parts, and what follows. Polars reads this pattern too.
 CLOCK = r"^(?:(.*?)(?:\s+at\s+|[\sTt,_]+))?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+))?)?\s*(.*)$"
+# An attempt at a date, whether or not it is one.
+LIKE_DATE = r"\d[-./]\w+[-./]\d|\d ?[^\W\d]{3,9}\.? ?\d\d|[^\W\d]{3}\.? \d\d?\w{0,2},? \d{4}"
 # What systems write for no date: zeros, the first or last day of their calendar, or a spreadsheet's day 0.
 NO_DATE = (
     r"^(?:[0 ./:-]+|(?:0?1[./-]0?1[./-](?:0001|1900|1753)|(?:0001|1900|1753)-01-01|1899-12-3[01]|3[01][./]12[./]1899|"
@@ -59,11 +61,13 @@ class Numbers(NamedTuple):
         return _day(self.last, month, day)
 
 
-@lru_cache(maxsize=50_000)
 def parse_day(before: str, after: str = "", from_1904: bool = False) -> tuple[Day, Numbers | None] | None:
     """Read the text before and after a time of day. With `Numbers`, they are still to be added to the day's start."""
-    if len(before) + len(after) > MAX_LENGTH:
-        return None
+    return _parse_day(before, after, from_1904) if len(before) + len(after) <= MAX_LENGTH else None
+
+
+@lru_cache(maxsize=50_000)
+def _parse_day(before: str, after: str, from_1904: bool) -> tuple[Day, Numbers | None] | None:
     text, after = " ".join(before.lower().split()), after.lower().strip()
     half_day = offset = None
     if found := MERIDIEM.match(after):
@@ -109,11 +113,15 @@ def rough_day(text: str, order: DateOrder | None = None) -> int | None:
     return next((start // DAY for start in starts if start is not None), None)
 
 
-@lru_cache(maxsize=100_000)
 def parse_clock(text: str) -> int | None:
     """A time of day in a column of its own, in microseconds."""
+    return _parse_clock(text) if len(text) <= MAX_LENGTH else None
+
+
+@lru_cache(maxsize=100_000)
+def _parse_clock(text: str) -> int | None:
     # A spreadsheet may put its day 0 first.
-    text = re.sub(r"^(?:1899-12-3[01]|1900-01-0[01]|1970-01-01)[ t]", "", text[:MAX_LENGTH].lower())
+    text = re.sub(r"^(?:1899-12-3[01]|1900-01-0[01]|1970-01-01)[ t]", "", text.lower())
     if re.fullmatch(r"0|0[.,]\d{3,}|0[.,]\d", text):
         return round(float(text.replace(",", ".")) * 86_400) * SECOND
     found = re.fullmatch(r"(\d\d?)[:.-](\d\d)(?:[:.-](\d\d)(?:[.,]\d+)?)? ?([ap]\.?m\.?)?", text)

@@ -111,10 +111,16 @@ def _in_code_page(file: IO[bytes], start: bytes, target: Path, line: int, rememb
                 "line and save the file as UTF-8, or give the encoding of all of it, such as encoding=cp1251.",
                 "encoding",
             )
-    encoding, confidence = guess_code_page(cells)
-    if remembered and confidence != "certain" and not remembered.startswith("utf"):
+    guess = guess_code_page(cells)
+    if remembered and not (guess and guess[1] == "certain") and not remembered.startswith("utf"):
         return Text(target, remembered)
-    return Text(target, encoding, confidence)
+    if guess is None:
+        raise AmbiguousFileError(
+            f"Line {line} is not UTF-8, and the file has too little text to show its code page. Give the encoding, "
+            "such as encoding=cp1251, cp866 or gbk, or save it as UTF-8.",
+            "encoding",
+        )
+    return Text(target, *guess)
 
 
 def _cells_past_ascii(file: IO[bytes]) -> list[bytes]:

@@ -13,6 +13,7 @@ from typing import TextIO
 import polars as pl
 
 from maintplan.imports import limits
+from maintplan.imports.dates import LIKE_DATE
 from maintplan.imports.errors import UnreadableFileError
 from maintplan.imports.sheets import BATCH_CELLS, Sheet, cell, frames, too_wide
 from maintplan.imports.spool import Row
@@ -23,7 +24,7 @@ BLOCK_LENGTH = 1 << 20
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.I)
 LINE_END = re.compile(r"\r\n|\r|\n")
 BAR = re.compile("[|│║¦]")
-HAS_DATE = re.compile(r"\d[-./]\w{1,3}[-./]\d")
+HAS_DATE = re.compile(LIKE_DATE)
 CUT_OFF = "The file ends in the middle of this row. Export it again, or complete the row with its separators."
 
 
@@ -40,7 +41,8 @@ def text_sheets(path: Path) -> list[Sheet]:
         sheets.append(FramedSheet(format="framed", path=path, separator="|", bars=max(rows, key=bars.__getitem__)))
     found = [mark for mark in SEPARATORS if mark in start and not (sheets and mark == "|")]
     found += [mark for mark in RARE_SEPARATORS if sum(mark in line for line in lines) > len(lines) / 2]
-    return sheets + [DelimitedSheet(format="delimited", path=path, separator=mark) for mark in found or ","]
+    marks = found if found or sheets else ", "
+    return sheets + [DelimitedSheet(format="delimited", path=path, separator=mark) for mark in marks]
 
 
 def _bars(line: str) -> tuple[int, ...]:

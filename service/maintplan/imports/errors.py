@@ -25,6 +25,7 @@ class RejectedRowsError(InvalidInputError):
 
 def quoted(text: str, length: int = 60) -> str:
     """A piece of the file, for a message."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text[: length + 1])
     return f"'{text}'" if len(text) <= length else f"'{text[:length]}…'"
 
 

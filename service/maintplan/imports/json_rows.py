@@ -9,7 +9,8 @@ import ijson
 
 from maintplan.domain.errors import LimitError
 from maintplan.imports import limits
-from maintplan.imports.errors import UnreadableFileError
+from maintplan.imports.errors import UnreadableFileError, quoted
+from maintplan.imports.export import UNKNOWN
 from maintplan.imports.sheets import Sheet, SpooledSheet
 from maintplan.imports.spool import Spool
 
@@ -33,7 +34,8 @@ def json_sheets(path: Path) -> list[Sheet]:
                 # Anything after the document's end is an error.
                 next(events, None)
     except (ijson.JSONError, UnicodeError, ValueError, ArithmeticError) as error:
-        cause = str(error).splitlines()[0][:80].rstrip(".")
+        cause, near, *_ = [*str(error).splitlines(), "", ""]
+        cause = cause[:80].rstrip(".") + (f", near {quoted(' '.join(near.split()), 80)}" if near.strip() else "")
         raise UnreadableFileError(f"The JSON is cut off or not valid ({cause}). Export it again.") from None
     if not tables.spools:
         raise UnreadableFileError('The JSON has no rows. Send a list of objects: [{"equipment_id": "17", …}, …].')
@@ -49,7 +51,16 @@ def _has_several_values(path: Path) -> bool:
         first = json.loads(line)
     except (ValueError, RecursionError):
         return False
-    return not is_alone or (isinstance(first, dict) and not any(isinstance(v, list | dict) for v in first.values()))
+    return not is_alone or (isinstance(first, dict) and _is_row(first))
+
+
+def _is_row(value: dict[str, Any], depth: int = 0) -> bool:
+    """Whether an object holds no list of rows."""
+    _check_depth(depth)
+    lists = (member for member in value.values() if isinstance(member, list))
+    return all(member and not isinstance(member[0], list | dict) for member in lists) and all(
+        _is_row(member, depth + 1) for member in value.values() if isinstance(member, dict)
+    )
 
 
 class _Tables:
@@ -130,7 +141,8 @@ def _flat(item: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
         if isinstance(value, dict) and prefix + key != "attributes":
             yield from _flat(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, _text(value)
+            # As in the records route, this null says that the date is unknown.
+            yield prefix + key, UNKNOWN if (prefix + key, value) == ("installed_at", None) else _text(value)
 
 
 def _text(value: Any) -> str:

@@ -41,6 +41,11 @@ class Mapping:
     def stops(self) -> list[str]:
         return [name for name in STOPS if name in self.columns]
 
+    @property
+    def named_attributes(self) -> list[str]:
+        """Without the empty columns that only lay the sheet out."""
+        return [self.table.names[i] for i in self.attributes if self.table.spellings[i] or any(self.table.sample[i])]
+
     def header(self, name: str) -> str | None:
         return self.table.names[self.columns[name]] if name in self.columns else None
 
@@ -185,6 +190,8 @@ class _Mapper:
         # An empty flag is a night with no breakdown.
         self._pick("outcome", ["failure_flag"], lambda index: not self.values(index))
         self._pick("outcome", ["work_type", "stop_reason"], lambda index: known(index) >= 0.5)
+        if "failed_at" not in self.columns:
+            self._pick("outcome", ["reason"], lambda index: known(index) == 1 and says(index, "failed"))
         self._pick("outcome", ["state", "status"], lambda index: says(index, "failed", "corrective"))
         self._pick("outcome", named[:1] + named[3:], worded)
         self._pick(
@@ -213,7 +220,9 @@ class _Mapper:
             lists_orders = self.mapping.is_event_log
             self.mapping.statuses = [index for index, roles in free if "status" in roles and lists_orders]
             self.mapping.cancel_flags = [index for index, roles in free if "cancelled_flag" in roles]
-        self.mapping.attributes = [index for index, roles in free if "row_number" not in roles]
+        # A page of this service's own records has their ids, which are no facts about them.
+        dropped = {"row_number", "id"} if set(FIELDS) <= set(self.table.names) else {"row_number"}
+        self.mapping.attributes = [index for index, roles in free if dropped.isdisjoint(roles)]
 
     def _identifies_rows(self, index: int) -> bool:
         """A wrong id would make one delivery's rows replace another's. Counts from 1, and prose, are no ids."""

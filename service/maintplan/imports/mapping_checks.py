@@ -6,7 +6,7 @@ from statistics import median
 from maintplan.domain.feedback import Notice
 from maintplan.imports.dates import rough_day
 from maintplan.imports.errors import AmbiguousFileError, MissingColumnError, listing, quoted
-from maintplan.imports.mapping import FLAG_SENSES, Mapping, day_gaps, filled
+from maintplan.imports.mapping import FLAG_SENSES, SAMPLE_VALUES, Mapping, day_gaps, filled
 from maintplan.imports.models import ReadingOptions
 from maintplan.imports.numbers import marks_of
 from maintplan.imports.vocabulary import sense_of
@@ -14,6 +14,7 @@ from maintplan.imports.vocabulary import sense_of
 LIKE_INSTALLATION = re.compile(r"install|commission|монтаж|установк|запуск|ввод", re.I)
 # A date that comes this many days before the stop, as a rule, is not part of one work order.
 LONGER_THAN_A_REPAIR = 3
+SHORTER_THAN_A_LIFE = 15
 MOST_OUTCOME_WORDS = 12
 
 
@@ -27,7 +28,10 @@ def check_mapping(mapping: Mapping, options: ReadingOptions) -> list[Notice]:
 
 def _missing(mapping: Mapping, message: str) -> MissingColumnError:
     names = mapping.table.names
-    line = mapping.table.header[0][0]
+    line, header = mapping.table.header[0]
+    if not header:
+        message += " The file has no header row: add one, or give columns by number, as in column=equipment_id:#1."
+        return MissingColumnError(message, "column", headers=names)
     where = f"The headers in row {line}" if line else "The keys"
     return MissingColumnError(f"{message} {where} are {listing([*map(quoted, names)], 40)}.", "column", headers=names)
 
@@ -110,7 +114,9 @@ def _doubt_spells(mapping: Mapping) -> None:
             f"column=installed_at: with no header. If each row is a spell in service, give column=installed_at:{name}.",
         )
     gaps = day_gaps(table, start, stop)
-    if "start" in mapping.roles("installed_at") and gaps and median(gaps) < 5 * LONGER_THAN_A_REPAIR:
+    words = filled(table, mapping.columns["outcome"]) if "outcome" in mapping.columns else []
+    like_work = (gaps and median(gaps) < SHORTER_THAN_A_LIFE) or "corrective" in map(sense_of, words)
+    if "start" in mapping.roles("installed_at") and like_work:
         raise _ambiguous(
             mapping,
             f"{quoted(name)} may be the start of a spell in service, or of an outage. For spells, give "
@@ -145,6 +151,26 @@ def _do_without_outcome(mapping: Mapping, options: ReadingOptions) -> list[Notic
             "The file has no outcome column, so each row was read as a failure. If not, give column=outcome:HEADER."
         )
         return [Notice("every_row_a_failure", message)]
+    return _planned_failures(mapping) if by_header else []
+
+
+def _planned_failures(mapping: Mapping) -> list[Notice]:
+    """Some plants write every stop under "Failure date", and tell its cause only in free text."""
+    table, stop = mapping.table, mapping.stops[0]
+    for index in mapping.attributes + [index for name, index in mapping.columns.items() if name == "reason"]:
+        texts = {
+            text: None
+            for text, day in zip(table.sample[index], table.sample[mapping.columns[stop]], strict=True)
+            if day
+        }
+        for text in list(texts)[:SAMPLE_VALUES] if index not in mapping.statuses else ():
+            if any(sense_of(word) in ("removed", "planned") for word in re.findall(r"\w{3,}", text[:100])):
+                message = (
+                    f"Each date in {quoted(mapping.header(stop) or '')} was read as a failure, though "
+                    f"{quoted(table.names[index])} has {quoted(text)}. If some are not failures, give "
+                    "column=outcome:HEADER with failure_value or removal_value."
+                )
+                return [Notice("every_row_a_failure", message)]
     return []
 
 
@@ -155,6 +181,9 @@ def _may_be_outcome(mapping: Mapping, index: int, by_header: bool) -> bool:
         return False
     if {"removed", "planned", "survived"} & set(senses) and senses.count(None) <= len(senses) / 2:
         return True
+    if "status" in roles and not mapping.is_event_log:
+        stops = mapping.table.sample[mapping.columns[mapping.stops[0]]]
+        return len({text for text, stop in zip(mapping.table.sample[index], stops, strict=True) if stop}) > 1
     if by_header or not mapping.is_event_log or roles.keys() - {"state"}:
         return False
     is_worded = set(senses) <= FLAG_SENSES or not any(marks_of(text) or rough_day(text) for text in values)

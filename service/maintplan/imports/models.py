@@ -121,7 +121,7 @@ class Reading(Model):
     separator: str | None
     sheet: str | None
     header_row: int | None
-    """The header's first row; null for JSON objects."""
+    """The header's first row; null for JSON objects, and where there is no header."""
     headers: list[str]
     """Every column's name, as `column=` takes it."""
     kind: Literal["spells", "events"]

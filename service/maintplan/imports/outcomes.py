@@ -67,7 +67,9 @@ class Outcomes:
             return self.options.default_outcome or "removed"
         # In a column of ticks a blank is the only way to say no. Beside a written "No" it says nothing.
         senses = {sense_of(word) for word in self._all_words() if word}
-        is_ticks = senses <= {"yes", "failed"} and (self._is_flag or senses == {"yes"}) and "yes" in self._customs
+        is_ticks = "yes" in self._customs and senses <= ({"yes", "failed"} if self._is_flag else {"yes"})
+        # A night's notifications may all be unticked. Spells that all are may have lost the column's values.
+        is_ticks &= bool(senses) or (self._is_flag and self.is_event_log)
         return {"failed": "removed", "survived": "failed"}[self._customs["yes"]] if is_ticks else "unknown"
 
     def count(self, rows: pl.DataFrame) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from maintplan.imports.body import body, is_labelled, note_kind
+from maintplan.imports.body import body, is_labelled, is_other_header, note_kind
+from maintplan.imports.errors import AmbiguousFileError
 from maintplan.imports.faults import faults
 from maintplan.imports.mapping import Mapping
 from maintplan.imports.models import ReadingOptions, RejectedRow, SkippedRow
@@ -52,7 +53,7 @@ class RecordReader:
         self.tally = Tally()
         # The fields that the file speaks of. The others keep their stored values.
         self.given = set(mapping.columns) | ({"stopped_at"} if mapping.stops else set())
-        self.given |= {"attributes"} if mapping.attributes else set()
+        self.given |= {"attributes"} if mapping.named_attributes else set()
 
     def blocks(self) -> Iterator[bytes]:
         """CSV of `STAGED_COLUMNS`."""
@@ -95,8 +96,19 @@ class RecordReader:
         )
         if not len(doubtful):
             return frame
-        notes = doubtful.with_columns(kind=note_kind(self.mapping, has_date, has_outcome)).drop_nulls("kind")
-        guessed = notes.filter(kind="guessed").select("line", unit).head(MAX_SKIPPED_SHOWN - len(self.tally.guessed))
+        doubtful = doubtful.with_columns(kind=note_kind(self.mapping, has_date, has_outcome))
+        headers = doubtful.filter(pl.col("kind").ne_missing("plain"), is_other_header(self.mapping))["line"]
+        if len(headers):
+            raise AmbiguousFileError(
+                f"Row {headers[0]} is a second header, with other columns than the first. Import each table by itself."
+            )
+        notes = doubtful.drop_nulls("kind")
+        guessed = (
+            notes.filter(kind="guessed")
+            .select("line", unit)
+            .drop_nulls()
+            .head(MAX_SKIPPED_SHOWN - len(self.tally.guessed))
+        )
         self.tally.guessed += guessed.rows()
         self.tally.skipped_count += len(notes)
         shown = notes.head(MAX_SKIPPED_SHOWN - len(self.tally.skipped)).select("line", pl.col(r"^c\d+$"))

@@ -8,26 +8,27 @@ from itertools import chain
 
 from maintplan.domain.feedback import Notice
 from maintplan.imports import limits
-from maintplan.imports.dates import rough_day
+from maintplan.imports.dates import LIKE_DATE, rough_day
 from maintplan.imports.errors import AmbiguousFileError, UnreadableFileError, listing, quoted
 from maintplan.imports.sheets import Sheet
 from maintplan.imports.spool import Row, sheet_index
-from maintplan.imports.vocabulary import folded, roles_of
+from maintplan.imports.vocabulary import INEXACT, folded, roles_of
 from maintplan.storage.record_models import MAX_NAME_LENGTH
 
 UNIT_ROLES = {"equipment_id", "equipment"}
 DATE_ROLES = {"installed_at", "failed_at", "stopped_at", "removed_at", "event_date", "start", "end"}
 OUTCOME_ROLES = {"outcome", "failure_flag", "survival_flag", "work_type", "stop_reason"}
 KEY_ROLES = UNIT_ROLES | DATE_ROLES | OUTCOME_ROLES
+KEY_SCORE = 3
 MAX_HEADER_ROWS = 3
 SEARCH_ROWS, SEARCH_CELLS = 200, 10_000
-LIKE_DATA = re.compile(r"\d{5}|\d[./-]\w+[./-]\d|\d:\d\d")
+LIKE_DATA = re.compile(rf"\d{{5}}|\d:\d\d|{LIKE_DATE}")
 
 
 @dataclass
 class Table:
     sheet: Sheet
-    # The header, with any row that only numbers the columns.
+    # The header, with any row that only numbers the columns. Row 0 is JSON's keys, or no header at all.
     header: list[Row]
     # For each column, the ways to name it, best first: a header of several rows has several.
     spellings: list[list[str]]
@@ -86,7 +87,7 @@ def find_table(
             message = f"There is no sheet {quoted(sheet)}. The sheets are {listing([*map(quoted, names)])}."
             raise UnreadableFileError(message, "sheet", sheets=names)
         sheets = [sheets[index]]
-    tables = [_best_header(one, set(filter(None, wanted.values()))) for one in sheets if one.head]
+    tables = [_table(one, set(filter(None, wanted.values()))) for one in sheets if one.head]
     if not tables:
         raise UnreadableFileError("The sheet is empty." if sheet and any(names) else "The file has no filled cell.")
     best = max(tables, key=lambda table: (_is_whole(table, wanted), table.score, len(table.names)))
@@ -117,36 +118,59 @@ def _is_whole(table: Table, wanted: dict[str, str]) -> bool:
     return has_dates and (table.has(UNIT_ROLES | {"position"}) or "equipment_id" in given)
 
 
-def _best_header(sheet: Sheet, wanted: set[str]) -> Table:
-    """The rows that name the most columns that matter. With no known name, the first of the fullest rows."""
-    head, keys = sheet.head, {folded(header) for header in wanted}
-    fullest = max(range(min(len(head), 30)), key=lambda index: sum(map(bool, head[index][1])))
-    best: tuple[float, int, int] = (2, fullest, fullest)
+def _table(sheet: Sheet, wanted: set[str]) -> Table:
+    head = sheet.head
+    score, first, last = _known_header(head, {folded(header) for header in wanted}) or (0, *_likely_header(head))
+    spellings = _spellings([row for _, row in head[first : last + 1]]) if first <= last else []
+    last += last + 1 < len(head) and _numbers_the_columns(head[last + 1][1])
+    lengths = sorted(_length(row) for _, row in head[last + 1 :])
+    # Cells past the header that most rows have are columns with no name. In a few rows they are a fault.
+    width = max(sheet.width, lengths[len(lengths) // 4] if len(lengths) > 3 else 0, 0 if spellings else lengths[-1])
+    limits.check_columns(width, head[max(last, 0)][0])
+    header = head[first : last + 1] or [(0, [])]
+    return Table(sheet, header, spellings + [[] for _ in range(width - len(spellings))], score)
+
+
+def _known_header(head: list[Row], wanted: set[str]) -> tuple[float, int, int] | None:
+    """The score, and the first and last place, of the rows that name the most columns that matter."""
+    best: tuple[float, int, int] | None = None
     cells = rows_of_data = 0
     for last, (line, row) in enumerate(head[:SEARCH_ROWS]):
-        limits.check_columns(max(index for index, text in enumerate(row) if text) + 1, line)
+        limits.check_columns(_length(row), line)
+        is_dated = _has_date(row)
         for first in range(last, max(last - MAX_HEADER_ROWS, -1), -1):
             rows = [row for _, row in head[first : last + 1]]
-            if first < last and (line - head[first][0] > last - first or any(map(LIKE_DATA.search, chain(*rows)))):
+            if first < last and (line - head[first][0] > last - first or _holds_data(rows)):
                 break
             # A header that comes again further down is no better for the rule above it.
-            bar = int(best[0]) + 0.9 if rows_of_data else best[0]
-            if (score := _score(_spellings(rows), keys)) > bar and not (best[0] > 5 and _has_date(row)):
+            bar = 2 if best is None else int(best[0]) + 0.9 if rows_of_data else best[0]
+            # A record's own words may be names of columns: "failed", "removed".
+            if (score := _score(_spellings(rows), wanted)) > max(bar, 3 * KEY_SCORE * is_dated):
                 best = (score, first, last)
         cells += len(row)
-        rows_of_data += best[0] > 5 and _has_date(row)
+        rows_of_data += is_dated and best is not None and best[0] >= 2 * KEY_SCORE
         if cells > SEARCH_CELLS or rows_of_data > 20 or line == 0:
             break
-    score, first, last = best
-    if head[0][0] == 0:
-        first = last = 0
-    spellings = _spellings([row for _, row in head[first : last + 1]])
-    last += last + 1 < len(head) and _numbers_the_columns(head[last + 1][1])
-    lengths = sorted(max(i for i, text in enumerate(row) if text) + 1 for _, row in head[last + 1 :])
-    # Cells past the header that most rows have are columns with no name. In a few rows they are a fault.
-    width = max(sheet.width, lengths[len(lengths) // 4] if len(lengths) > 3 else 0)
-    limits.check_columns(width, head[last][0])
-    return Table(sheet, head[first : last + 1], spellings + [[] for _ in range(width - len(spellings))], score)
+    return best
+
+
+def _likely_header(head: list[Row]) -> tuple[int, int]:
+    """With no known name: the first of the fullest rows, or the one above it if that is a record. It may be none."""
+    counts = [sum(map(bool, row)) for _, row in head[:30]]
+    fullest = 0 if head[0][0] == 0 else counts.index(max(counts))
+    if not _has_date(head[fullest][1]):
+        return fullest, fullest
+    above = [index for index in range(fullest) if 2 * counts[index] > counts[fullest] and not _has_date(head[index][1])]
+    return (above[-1], above[-1]) if above else (0, -1)
+
+
+def _length(row: list[str]) -> int:
+    return max(index for index, text in enumerate(row) if text) + 1
+
+
+def _holds_data(rows: list[list[str]]) -> bool:
+    """A record that was taken for part of the header would be lost."""
+    return any(map(LIKE_DATA.search, rows[0])) or any(re.search(r"\d{3}|\d\W\d", text) for text in chain(*rows[1:]))
 
 
 def _has_date(row: list[str]) -> bool:
@@ -188,6 +212,6 @@ def _score(spellings: list[list[str]], wanted: set[str]) -> float:
         for index, name in enumerate(names):
             if not LIKE_DATA.search(name) and (roles := roles_of(name)):
                 kinds.add(frozenset(roles))
-                joined += index == 0 and len(names) > 1
+                joined += index == 0 and len(names) > 1 and min(roles.values()) < INEXACT
                 break
-    return 10 * len(found) + sum(3 if kind & KEY_ROLES else 1 for kind in kinds) + joined / 1000
+    return 10 * len(found) + sum(KEY_SCORE if kind & KEY_ROLES else 1 for kind in kinds) + joined / 1000
