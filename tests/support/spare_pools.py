@@ -6,12 +6,23 @@ import random
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+from maintplan.domain.synthetic import Workshop, simulate_fleet
+from maintplan.planning.lifetime_fits import LifetimeLaw
+
+
+def repaired_fleet(positions=150, shape=1, scale=300):
+    """Four years of a synthetic fleet. Repairs take 10 days after a wait of 3, and a fifth is scrapped."""
+    life = LifetimeLaw(family="weibull", parameters={"shape": shape, "scale": scale}).to_domain()
+    shop = Workshop(waiting_days=3, repair_days=10, scrap_share=0.2)
+    return simulate_fleet(life, positions, start=18_000, end=19_460, seed=2, workshop=shop)
+
 
 def markov_chain(pool, failure_rate, spares, stations):
     """Long-run means from the balance equations of the chain on (units in the shop, units on order)."""
     units, scrap = pool.positions + spares, pool.scrap_fraction
     is_instant = scrap == 0 or pool.supply_lead_time == 0
-    states = [(shop, ordered) for shop in range(units + 1) for ordered in range(1 if is_instant else units - shop + 1)]
+    in_shop = range(units + 1 if scrap < 1 else 1)
+    states = [(shop, ordered) for shop in in_shop for ordered in range(1 if is_instant else units - shop + 1)]
     index = {state: row for row, state in enumerate(states)}
     rates = np.zeros((len(states), len(states)))
     for (shop, ordered), row in index.items():
@@ -31,7 +42,8 @@ def markov_chain(pool, failure_rate, spares, stations):
     shop, ordered = np.array(states).T
     good = units - shop - ordered
     working = chances @ np.minimum(good, pool.positions)
-    return {
+    repairs = {"repair_turnaround": chances @ shop / (failure_rate * working * (1 - scrap))} if scrap < 1 else {}
+    return repairs | {
         "working": working,
         "empty_positions": chances @ np.maximum(pool.positions - good, 0),
         "on_shelf": chances @ np.maximum(good - pool.positions, 0),
@@ -39,7 +51,6 @@ def markov_chain(pool, failure_rate, spares, stations):
         "waiting_for_repair": chances @ np.maximum(shop - stations, 0),
         "on_order": chances @ ordered,
         "fill_rate": chances[good > pool.positions].sum() * pool.positions / working,
-        "repair_turnaround": chances @ shop / (failure_rate * working * (1 - scrap)) if scrap < 1 else None,
     }
 
 

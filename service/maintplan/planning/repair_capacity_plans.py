@@ -3,12 +3,14 @@
 from dataclasses import asdict, replace
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from maintplan.domain.errors import InvalidInputError
 from maintplan.domain.feedback import progress_between
 from maintplan.domain.flow.counts import count_failures
 from maintplan.domain.flow.fuzzy_rate import fit_fuzzy_rate
+from maintplan.domain.flow.steadiness import Steadiness
 from maintplan.domain.fuzzy.numbers import FuzzyNumber, Parabolic, bell, crisp
 from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.repair.capacity_enumerate import enumerate_designs
@@ -193,6 +195,7 @@ def plan_repair_capacity(request: RepairCapacityRequest, context: Context) -> Re
         )
     tables = {name: None if table is None else FuzzyResult.of(table) for name, table in vars(priced).items()}
     rows = found.by_stations
+    costs = np.where(rows.stations == best.stations, priced.cost.centroid, rows.cost).tolist()
     return RepairCapacityResult.model_validate(
         asdict(best)
         | tables
@@ -206,7 +209,7 @@ def plan_repair_capacity(request: RepairCapacityRequest, context: Context) -> Re
                 cost=sharp.rank(beside.best),
                 fuzzy_cost=model.rank(beside.best),
             ),
-            "by_stations": [asdict(rows.design(row)) | {"cost": cost} for row, cost in enumerate(rows.cost.tolist())],
+            "by_stations": [asdict(rows.design(row)) | {"cost": cost} for row, cost in enumerate(costs)],
             "convergence": found.convergence,
             "method": request.method,
             "searched": {name: {"min": span.low, "max": span.high} for name, span in vars(ranges).items()},
@@ -217,8 +220,9 @@ def plan_repair_capacity(request: RepairCapacityRequest, context: Context) -> Re
 
 
 def _fleet_rate(request: RepairCapacityRequest, context: Context) -> FuzzyNumber:
-    fitted = fit_fuzzy_rate(count_failures(context.fleet, request.period_days, request.count_removals).counts)
-    context.add(fitted.notices)
+    counts = count_failures(context.fleet, request.period_days, request.count_removals).counts
+    fitted, steadiness = fit_fuzzy_rate(counts), Steadiness.of(counts)
+    context.add(fitted.notices + (steadiness.notices if steadiness.is_steady is False else []))
     a, b, c, d, e = (point / request.period_days for point in fitted.number.points)
     return Parabolic(a, b, c, d, e, fitted.number.h, fitted.number.g)
 

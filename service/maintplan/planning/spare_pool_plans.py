@@ -216,8 +216,9 @@ def _warn(plan: PoolPlan, model: PoolModel, search: PoolSearch, context: Context
         misses = not search.is_met_by(best)
         context.warn(
             "time_limit",
-            "The time limit ended the search for the pool, so a cheaper design may exist. This one is priced in full"
-            f"{', and misses the target' if misses else ''}. Raise time_limit_seconds, or narrow spares and stations.",
+            "The time limit ended the search for the pool, so a cheaper design may exist"
+            f"{', and this one misses the target' if misses else ''}. Raise time_limit_seconds, or narrow "
+            "spares and stations.",
         )
     load = pool.positions * model.failure_rate.peak * pool.repair_time_a_failure
     if load > best.stations:

@@ -4,11 +4,12 @@ import numpy as np
 
 from maintplan.domain.feedback import Progress, ignore_progress
 from maintplan.domain.ppr.clock import Clock
-from maintplan.domain.repair.capacity_space import CapacitySearch, Designs, DesignSpace
+from maintplan.domain.repair.capacity_designs import Designs
+from maintplan.domain.repair.capacity_space import CapacitySearch, DesignSpace
 
 PAIRS_A_BATCH = 300
 # Repair rates scanned for each pair. A crisp cost has sharper dips than a fuzzy one, and is far cheaper to compute.
-FUZZY_SCAN, CRISP_SCAN = 14, 48
+FUZZY_SCAN, CRISP_SCAN = 10, 48
 # Few pairs take little time however finely they are scanned.
 LEAST_POINTS = 400
 

@@ -8,7 +8,8 @@ import numpy as np
 from maintplan.domain.arrays import Floats
 from maintplan.domain.feedback import Progress, ignore_progress
 from maintplan.domain.ppr.clock import Clock
-from maintplan.domain.repair.capacity_space import TIE, CapacitySearch, Designs, DesignSpace
+from maintplan.domain.repair.capacity_designs import TIE, Designs
+from maintplan.domain.repair.capacity_space import CapacitySearch, DesignSpace
 from maintplan.domain.repair.spans import Span
 
 POPULATION, GENERATIONS = 60, 40
@@ -34,7 +35,7 @@ def evolve_design(
     leader = best = brood.best()
     least, convergence = np.inf, []
     for generation in range(generations):
-        progress(generation / generations, "evolving designs")
+        progress(0.9 * generation / generations, "evolving designs")
         starts = [brood.best()] if generation == 0 or brood.cost.min() < leader.cost[0] * (1 - 1e-6) else []
         if generation % NEWCOMER_EVERY == NEWCOMER_EVERY // 2:
             starts.append(brood.take(slice(-newcomers, None)).best())
@@ -56,7 +57,7 @@ def evolve_design(
         seen = Designs.joined([seen, brood])
         seen = seen.best_of_each(seen.stations)
     # Most numbers of stations were seen only in rough designs, which would make the optimum look sharper than it is.
-    progress(0.95, "polishing designs")
+    progress(0.9, "polishing designs")
     seen = _climb(space, seen.best_of_each(seen.stations), clock, moves_stations=False)
     settled = space.settle(seen)
     if (rank := space.model.rank(settled.design())) < least:

@@ -7,18 +7,16 @@ from maintplan.domain.repair.capacity_model import CapacityModel, station_queue
 from maintplan.domain.repair.rules import composite_rule
 from maintplan.domain.repair.spans import Span
 
-# The coarse rule is right to about 1e-3 and serves to search; the fine one, to about 1e-6, settles the best designs.
-COARSE_NODES, FINE_NODES = 24, 384
-# Arrays of about this many numbers stay in the processor's cache.
-BLOCK = 4096
+# Arrays of about this many numbers stay in the processor's cache, and in memory that the allocator reuses.
+BLOCK = 1600
 
 
 class Objective:
-    """Its methods take equally long arrays with one entry a design."""
+    """Its methods take equally long arrays with one entry a design. A search may stop within `tolerance`."""
 
-    def __init__(self, model: CapacityModel, nodes: int) -> None:
+    def __init__(self, model: CapacityModel, nodes: int, tolerance: float = 0.0) -> None:
         alpha, self.weights = (np.ones(1), np.ones(1)) if model.is_crisp else composite_rule(model.kinks, nodes)
-        self.costs = model.costs
+        self.costs, self.tolerance = model.costs, tolerance
         self._flow, self._offsets = (ends[:, None] for ends in model.corners(alpha))
 
     def out_of_service(self, stations: Floats, places: Floats, repair_rate: Floats) -> Floats:

@@ -1,25 +1,28 @@
 """The designs that a search for repair capacity may choose from, and the steps that both searches share."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from maintplan.domain.arrays import Bools, Floats, Ints
+from maintplan.domain.arrays import Floats, Ints
 from maintplan.domain.errors import InvalidInputError, LimitError
 from maintplan.domain.feedback import Notice
+from maintplan.domain.repair.capacity_designs import Designs
 from maintplan.domain.repair.capacity_model import CapacityModel, Design
-from maintplan.domain.repair.capacity_objective import COARSE_NODES, FINE_NODES, Objective
+from maintplan.domain.repair.capacity_objective import Objective
+from maintplan.domain.repair.dips import follow_dips
 from maintplan.domain.repair.spans import Span, bound_notices
 
 MAX_STATIONS = MAX_WAITING_PLACES = 1000
 MAX_PAIRS = 50_000
-# Costs this close, as a share, are equal: the design with fewer stations and places is then taken.
-TIE = 1e-9
-# Designs within this share of the least coarse cost are compared by the fine rule, and those within CLOSE refined.
-NEAR, CLOSE = 5e-3, 2e-4
-MOST_NEAR, MOST_CLOSE = 48, 6
-WINDOW = 0.15
+# The coarse rule scans, to about 1e-3. The medium one refines the best design at each number of stations, and the
+# fine one, right to about 1e-6, settles the best of all.
+# Each is its count of nodes, and the share of the cost to which it is worth minimising.
+RULES = (16, 2e-4), (48, 1e-5), (384, 1e-7)
+# Designs within this share of the least coarse cost go on to the medium rule, and within CLOSE to the fine.
+NEAR, CLOSE = 5e-3, 1e-4
+MOST_NEAR, MOST_CLOSE = 8, 3
+WINDOW, MOST_WINDOWS = 0.15, 20
 
 
 @dataclass(frozen=True)
@@ -54,46 +57,6 @@ def check_counts(stations: Span[int], places: Span[int]) -> None:
         )
 
 
-class Designs(NamedTuple):
-    """Columns with one entry a design."""
-
-    stations: Floats
-    places: Floats
-    repair_rate: Floats
-    supply: Floats
-    cost: Floats
-
-    @classmethod
-    def joined(cls, parts: list["Designs"]) -> "Designs":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def take(self, rows: Ints | Bools | slice) -> "Designs":
-        return Designs(*(column[rows] for column in self))
-
-    def design(self, row: int = 0) -> Design:
-        stations, places, repair_rate, supply, _ = (float(column[row]) for column in self)
-        return Design(int(stations), int(places), repair_rate, supply)
-
-    def best_of_each(self, group: Floats) -> "Designs":
-        """The cheapest design of each group, in the order of the groups."""
-        names, index = np.unique(group, return_inverse=True)
-        least = np.full(len(names), np.inf)
-        np.minimum.at(least, index, self.cost)
-        order = np.lexsort((self.cost, self.places, self.stations, self.cost > least[index] * (1 + TIE), index))
-        return self.take(order[np.searchsorted(index[order], np.arange(len(names)))])
-
-    def best(self) -> "Designs":
-        return self.best_of_each(np.zeros(len(self.cost)))
-
-    def within(self, share: float, most: int) -> "Designs":
-        """The best design, and the cheapest others that cost at most `share` more."""
-        best = self.best()
-        order = np.argsort(self.cost, kind="stable")[: most - 1]
-        rest = self.take(order[self.cost[order] <= best.cost[0] * (1 + share)])
-        is_best = (rest.stations == best.stations) & (rest.places == best.places)
-        return Designs.joined([best, rest.take(~(is_best & (rest.repair_rate == best.repair_rate)))])
-
-
 @dataclass(frozen=True)
 class CapacitySearch:
     """What a search found. `convergence` is the least cost after each generation of the genetic method."""
@@ -107,8 +70,12 @@ class CapacitySearch:
 class DesignSpace:
     def __init__(self, model: CapacityModel, ranges: CapacityRanges) -> None:
         self.model, self.ranges = model, ranges
-        self.coarse, self.fine = Objective(model, COARSE_NODES), Objective(model, FINE_NODES)
-        self._flow = (model.failure_rate.peak + model.failure_rate.support[1] / 10) or 1.0
+        # A long queue fills abruptly at a load of 1. Too few nodes would turn that step into ripples in the cost.
+        sharpness = min(1 + ranges.waiting_places.high // 40, 6)
+        self.coarse, self.medium, self.fine = (
+            Objective(model, sharpness * nodes, tolerance) for nodes, tolerance in RULES
+        )
+        self._flow = max(model.failure_rate.peak + model.failure_rate.support[1] / 10, 1e-18)
         self._stalled = model.repair_spread.support[1]
 
     def rate_at(self, stations: Floats, share: Floats) -> Floats:
@@ -131,13 +98,10 @@ class DesignSpace:
     def minima(
         self, objective: Objective, stations: Floats, places: Floats, rates: Floats, group: Floats
     ) -> tuple[Designs, Floats]:
-        """The local minima along each row of rising `rates`, with their groups.
+        """The best design along each row of rising `rates`, and the design at its bottom end, with their groups.
 
         Every dip in a row is followed to its bottom, unless it is too shallow to become the best of its group.
         """
-        # Importing scipy.optimize would slow the service's start.
-        from scipy.optimize.elementwise import find_minimum
-
         if self.ranges.repair_rate.is_pinned:
             return self.priced(objective, stations, places, rates[:, 0]), group
         # A point just inside each end turns a minimum in the first or last step into a dip like any other.
@@ -148,52 +112,34 @@ class DesignSpace:
         spots, width = self._spot(count, rates), rates.shape[1]
         grid = self.priced(objective, stations.repeat(width), places.repeat(width), rates.ravel())
         cost = grid.cost.reshape(rates.shape)
-        on_grid = grid.take(cost.argmin(axis=1) + width * np.arange(len(cost)))
+        parts, origins = [grid], [np.arange(len(cost)).repeat(width)]
 
-        steps, rises = np.diff(spots), np.diff(cost)
-        is_dip = (rises[:, :-1] < 0) & (rises[:, 1:] >= 0) & (steps[:, :-1] > 0) & (steps[:, 1:] > 0)
-        row, left = np.nonzero(is_dip)
-        # A convex dip stays above the lines that extend its two sides. Twice that depth allows for other shapes.
-        skew = steps[row, left] / steps[row, left + 1]
-        depth = 2 * np.maximum(-rises[row, left] / skew, rises[row, left + 1] * skew)
-        names, index = np.unique(group, return_inverse=True)
-        least = np.full(len(names), np.inf)
-        np.minimum.at(least, index, on_grid.cost)
-        could_win = cost[row, left + 1] - depth <= least[index[row]] * (1 + NEAR)
-        row, left = row[could_win], left[could_win]
-        if not len(row):
-            return on_grid, group
+        def evaluate(rows: Ints, tried: Floats) -> Floats:
+            parts.append(self.priced(objective, stations[rows], places[rows], self._rate(stations[rows], tried)))
+            origins.append(rows)
+            return parts[-1].cost
 
-        def cost_at(spot: Floats, count: Floats, room: Floats) -> Floats:
-            return objective.best_supply(count, room, self._rate(count, spot), self.ranges.supply)[1]
-
-        is_rough = objective is self.coarse and not self.model.is_crisp
-        found = find_minimum(
-            cost_at,
-            tuple(spots[row, left + step] for step in range(3)),
-            args=(stations[row], places[row]),
-            tolerances={"xatol": 1e-12, "xrtol": 1e-15, "frtol": 3e-5 if is_rough else 1e-9},
-        )
-        spot = np.where(np.isfinite(found.x), found.x, spots[row, left + 1])
-        bottoms = self.priced(objective, stations[row], places[row], self._rate(stations[row], spot))
-        return Designs.joined([on_grid, bottoms]), np.append(group, group[row])
+        # A crisp cost is cheap to compute, and has corners where the supply meets an end of its range.
+        tolerance, spread = (1e-11, 12) if self.model.is_crisp else (objective.tolerance, 0)
+        follow_dips(evaluate, spots, cost, np.unique(group, return_inverse=True)[1], tolerance, NEAR, spread)
+        # A row can have two dips of nearly the same depth, one at its bottom end, so that end is always kept.
+        best = Designs.joined(parts).best_of_each(np.concatenate(origins).astype(float))
+        is_apart = best.repair_rate != rates[:, 0]
+        ends = grid.take(width * np.flatnonzero(is_apart))
+        return Designs.joined([best, ends]), np.append(group, group[is_apart])
 
     def around(self, stations: Floats, rate: Floats, reach: float = WINDOW) -> Floats:
         """A row of rates on both sides of each, within the range."""
-        span, spot = self.ranges.repair_rate, self._spot(stations, rate)
-        ends = self._rate(stations[:, None], spot[:, None] + [-reach, reach])
-        ends = np.where(np.isclose(ends, span.low, rtol=1e-12, atol=0), span.low, ends)
-        return ends[:, :1] * np.linspace(1, 0, 5) + ends[:, 1:] * np.linspace(0, 1, 5)
+        ends = self._rate(stations[:, None], self._spot(stations, rate)[:, None] + [-reach, reach])
+        return np.linspace(ends[:, 0], ends[:, 1], 5, axis=1)
 
     def settle(self, found: Designs) -> Designs:
         """The best of these coarsely priced designs by the fine rule, with its rate and supply refined."""
         if self.model.is_crisp:
             return found.best()
         near = found.within(NEAR, MOST_NEAR)
-        close = self.priced(self.fine, near.stations, near.places, near.repair_rate).within(CLOSE, MOST_CLOSE)
-        rates = self.around(close.stations, close.repair_rate)
-        refined, _ = self.minima(self.fine, close.stations, close.places, rates, np.arange(len(rates), dtype=float))
-        return Designs.joined([close, refined]).best()
+        close = self._refined(self.medium, near).within(CLOSE, MOST_CLOSE) if len(near.cost) > 1 else near
+        return self._refined(self.fine, close).best()
 
     def outcome(
         self, best: Designs, found: Designs, timed_out: bool, convergence: list[float] | None = None
@@ -201,9 +147,22 @@ class DesignSpace:
         """The settled `best`, beside the best that was found at each other number of stations."""
         others = found.best_of_each(found.stations)
         others = others.take(others.stations != best.stations[0])
+        if len(others.cost) and not self.model.is_crisp:
+            others = self._refined(self.medium, others)
         rows = Designs.joined([best, self.priced(self.fine, others.stations, others.places, others.repair_rate)])
-        rows.cost[0] = self.model.rank(best.design())
         return CapacitySearch(best.design(), rows.take(np.argsort(rows.stations)), timed_out, convergence)
+
+    def _refined(self, objective: Objective, designs: Designs) -> Designs:
+        """Each design at the best rate near its own."""
+        own = np.arange(len(designs.cost), dtype=float)
+        for _ in range(MOST_WINDOWS):
+            stations, before = designs.stations, designs.repair_rate
+            tried, group = self.minima(objective, stations, designs.places, self.around(stations, before), own)
+            designs = tried.best_of_each(group)
+            # Along a flat valley the optimum may lie beyond the window, which then moves after it.
+            if np.abs(self._spot(stations, designs.repair_rate) - self._spot(stations, before)).max() < 0.9 * WINDOW:
+                break
+        return designs
 
     def _busy(self, stations: Floats, rate: Floats | float) -> Floats:
         return self._flow / (self._flow + stations * np.maximum(rate - self._stalled, 0))

@@ -12,6 +12,7 @@ from maintplan.domain.history import FleetHistory
 
 FEW_EVENTS = 20
 RECENT_DAYS = 365
+MONTH_DAYS, FEW_MONTHS, NOTABLE_BUNCHING = 30, 8, 1.5
 # The recent rate must differ by this share, and beyond chance at this level, to be worth a warning.
 NOTABLE_CHANGE, CHANCE = 0.1, 0.01
 # A failed unit counts as scrapped once it has been away for longer than this share of past repairs took.
@@ -67,7 +68,7 @@ def estimate_failure_rate(
             f"rate_window_days to {days}."
         )
         notices.append(Notice("failure_rate_changed", message))
-    return tally, notices
+    return tally, notices + _check_bunching(history, since, count_removals)
 
 
 def estimate_repair_days(history: FleetHistory) -> tuple[float, list[Notice]]:
@@ -133,6 +134,26 @@ def _tally(history: FleetHistory, since: float, count_removals: bool) -> Failure
     days = np.fmin(history.stopped, history.as_of) - np.fmax(history.installed, since)
     failures = _stops(history, count_removals) & (history.stopped >= since)
     return FailureTally(int(failures.sum()), float(np.maximum(days, 0).sum()))
+
+
+def _check_bunching(history: FleetHistory, since: float, count_removals: bool) -> list[Notice]:
+    """Steps between neighbouring months measure the counts' variance without taking a trend for part of it."""
+    edges = np.arange(history.as_of, since, -MONTH_DAYS)[::-1]
+    if len(edges) < FEW_MONTHS:
+        return []
+    counts = np.histogram(history.stopped[_stops(history, count_removals)], edges)[0]
+    if counts.sum() < FEW_EVENTS:
+        return []
+    ratio = float(np.mean(np.diff(counts) ** 2) / (2 * counts.mean()))
+    # For Poisson counts the ratio is 1, with a variance of about 3/months: this is four standard deviations up.
+    if ratio < max(1 + 4 * np.sqrt(3 / len(counts)), NOTABLE_BUNCHING):
+        return []
+    message = (
+        f"Failures come in bunches: their monthly counts vary {ratio:.2g} times as much as independent failures "
+        "would. The pool assumes independent ones, so it will run short more often than it says. Plan for a fuzzy "
+        "failure_rate that covers the bad months."
+    )
+    return [Notice("failures_bunched", message)]
 
 
 def _differs(part: FailureTally, whole: FailureTally) -> bool:

@@ -6,9 +6,11 @@ for S spares, c stations, scrap fraction p and failure rate λ. A higher λ empt
 λ·E[working], so every measure is monotone in λ: the ends of its α-cut come from the ends of λ's.
 """
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -62,6 +64,7 @@ class PricedPool:
     purchase_rate: FuzzyTable
     repair_turnaround: FuzzyTable | None
     peak: SteadyState
+    was_hurried: bool
 
 
 def price_grid(
@@ -77,6 +80,8 @@ def price_grid(
     station_counts = np.arange(stations.low, stations.high + 1)
     spare_counts = np.arange(spares.low, spares.high + 1)
 
+    # An upright flank, as of an interval, gives the same rate at every node.
+    @lru_cache(maxsize=2)
     def measures(rate: float) -> Floats:
         working, empty, *fill_rate = Network(pool, rate, spares.high).occupancy(station_counts, with_fill_rate)
         running = costs.downtime * empty + costs.new_unit * pool.scrap_fraction * rate * working
@@ -99,7 +104,10 @@ def price_grid(
     return DesignGrid(station_counts, spare_counts, cost, values[1], values[2] if with_fill_rate else None)
 
 
-def price_design(model: PoolModel, spares: int, stations: int, levels: Sequence[float] = (1.0,)) -> PricedPool:
+def price_design(
+    model: PoolModel, spares: int, stations: int, levels: Sequence[float] = (1.0,), seconds: float = math.inf
+) -> PricedPool:
+    """The cuts at `levels` are exact. Centroids are refined to 1e-6, unless that would take more than `seconds`."""
     pool, costs, rate = model.pool, model.costs, model.failure_rate
 
     @cache
@@ -116,6 +124,10 @@ def price_design(model: PoolModel, spares: int, stations: int, levels: Sequence[
         ends = np.array([[measures(state_at(value)) for value in side] for side in rate.cuts(alpha).tolist()])
         return np.sort(ends.transpose(0, 2, 1), axis=0)
 
-    cost, availability, fill_rate, purchases, turnaround = tabulate_many(cuts_at, levels, rate.kinks, MOST_NODES)
+    started = time.perf_counter()
+    peak = state_at(rate.peak)
+    nodes = int(min(seconds / (2 * (time.perf_counter() - started) + 1e-9), MOST_NODES))
+    cost, availability, fill_rate, purchases, turnaround = tabulate_many(cuts_at, levels, rate.kinks, nodes)
+    was_hurried = nodes < MOST_NODES and not cost.converged
     repairs = turnaround if pool.scrap_fraction < 1 else None
-    return PricedPool(spares, stations, cost, availability, fill_rate, purchases, repairs, state_at(rate.peak))
+    return PricedPool(spares, stations, cost, availability, fill_rate, purchases, repairs, peak, was_hurried)

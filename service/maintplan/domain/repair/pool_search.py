@@ -22,6 +22,8 @@ RULE_SIZES = (8, 24, 48, 96, 192, 384)
 SETTLED = 1e-6
 NEAR_BEST = 0.02
 ROUNDING = 1e-10
+# The best design's own centroids may be refined for this long, even past the time limit.
+GRACE_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def plan_pool(
     seconds: float = math.inf,
     progress: Progress = ignore_progress,
 ) -> PoolPlan:
-    grid, timed_out = _search(model, search, Clock(seconds), progress)
+    clock = Clock(seconds)
+    grid, timed_out = _search(model, search, clock, progress)
     cost = search.feasible_cost(grid)
     if not np.isfinite(cost).any():
         fill_rate = None if grid.fill_rate is None else float(grid.fill_rate.max())
@@ -77,14 +80,16 @@ def plan_pool(
     row = np.argmax(cost.min(axis=1) <= cost.min() * (1 + search.slack))
     column = np.argmax(cost[row] <= cost[row].min() * (1 + ROUNDING))
     progress(0.9, "pricing the best design")
-    best = price_design(model, int(grid.spares[column]), int(grid.stations[row]), levels)
+    best = price_design(
+        model, int(grid.spares[column]), int(grid.stations[row]), levels, max(clock.left, GRACE_SECONDS)
+    )
     grid.cost[row, column], grid.shortfall[row, column] = best.cost.centroid, 1 - best.availability.centroid
     spares_tried, stations_tried = (Span(int(counts[0]), int(counts[-1])) for counts in (grid.spares, grid.stations))
     edges = [
         spares_tried.edge("spares", best.spares, with_bottom=best.spares > 0),
         stations_tried.edge("stations", best.stations, with_bottom=best.stations > 1 and _repairs(model)),
     ]
-    return PoolPlan(best, grid, np.isfinite(cost), timed_out, bound_notices(edges))
+    return PoolPlan(best, grid, np.isfinite(cost), timed_out or best.was_hurried, bound_notices(edges))
 
 
 def first_ranges(model: PoolModel, search: PoolSearch) -> tuple[Span[int], Span[int]]:

@@ -9,6 +9,7 @@ from maintplan.domain.arrays import Floats
 from maintplan.domain.fuzzy.quadrature import alpha_quadrature
 
 PANEL_NODES = 12
+GRADED_FROM = 192
 
 
 def composite_rule(kinks: Sequence[float], size: int) -> tuple[Floats, Floats]:
@@ -21,4 +22,7 @@ def composite_rule(kinks: Sequence[float], size: int) -> tuple[Floats, Floats]:
     angles = np.arcsin(np.sqrt([0.0, *known, 1.0]))
     panels = np.maximum(np.round(np.diff(angles) / (math.pi / 2) * size / order), 1).astype(int)
     inner = [np.linspace(angles[i], angles[i + 1], count + 1)[1:-1] for i, count in enumerate(panels)]
+    if size >= GRADED_FROM:
+        # Where one error costs a million times the other, the very foot of the number decides the centroid.
+        inner.append(np.array([angles[1] / panels[0] / 50]))
     return alpha_quadrature([*known, *(np.sin(np.concatenate(inner)) ** 2).tolist()], order)
