@@ -65,3 +65,7 @@ def test_the_support_is_exact_and_the_distance_is_the_largest(x, y, text):
     exact = by_intervals(parse(text, "xy"), {"x": x, "y": y}, levels.tolist()).table
     assert found.number.support == pytest.approx((exact.low[0], exact.high[0]))
     assert np.abs(found.number.cuts(levels) - [exact.low, exact.high]).max() <= found.distance * (1 + 1e-4) + 1e-12
+
+
+def test_a_cube_whose_knee_is_at_zero_keeps_its_height():
+    assert closed("x^3", Parabolic(-3.6, 0, 1, 2, 4, 0.3, 0.5)).number.h == pytest.approx(0.3)

@@ -69,3 +69,8 @@ def test_crisp_rates_give_the_plain_metrics():
 def test_a_support_that_overloads_an_unbounded_queue_is_refused():
     with pytest.raises(InvalidInputError, match=r"arrive at 1\.1 "):
         FuzzyQueue(Queue(), triangular(0.5, 0.6, 1.1), SERVICE).metrics([1])
+
+
+def test_a_metric_that_is_constant_but_for_rounding_has_its_value_as_centroid():
+    tables = FuzzyQueue(Queue(7, None, 1000), triangular(1.4, 3.7, 4.5), crisp(2.2)).metrics([0])
+    assert tables["throughput"].centroid == pytest.approx(7 * 2.2)

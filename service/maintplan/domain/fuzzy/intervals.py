@@ -31,10 +31,11 @@ def multiply(x: Floats, y: Floats) -> Floats:
 
 
 def divide(x: Floats, y: Floats) -> Floats:
+    if np.minimum.reduce(y[0]) > 0:
+        return _hull(x[:, None] / y)
     # A low end of zero is approached from above, and a high end from below.
-    ends = _hull(x[:, None] / (np.array([y[0] + 0.0, -(0.0 - y[1])]) if not y.all() else y))
-    crosses = (y[0] < 0) & (y[1] > 0)
-    return np.where(crosses, EVERYTHING, ends) if crosses.any() else ends
+    ends = _hull(x[:, None] / np.array([y[0] + 0.0, -(0.0 - y[1])]))
+    return np.where((y[0] < 0) & (y[1] > 0), EVERYTHING, ends)
 
 
 def absolute(x: Floats) -> Floats:

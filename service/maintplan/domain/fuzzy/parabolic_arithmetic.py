@@ -111,7 +111,7 @@ def _height(
         if step.operation not in "+-*/" and (past := inward * (along(flanks, SCAN) - knee) >= 0)[1:].any():
             end = int(past[1:].argmax()) + 1
             if not past[end - 1]:
-                crossing = optimize.brentq(
+                crossing = optimize.bisect(
                     lambda s: along(flanks, np.array(s)) - knee, *SCAN[end - 1 : end + 1], xtol=1e-15
                 )
                 return float(crossing) ** 2

@@ -105,8 +105,9 @@ def tabulate_many(
         raise OverflowError("a cut is not finite")
     shown = nested(ends[..., : len(levels)], levels)
     ends = ends[..., len(levels) :]
-    # The first node is α = 0 and the last α = 1. Plain floats do the accounts, as arrays this short are slower.
-    sums = list(map(_Sums, *ends[..., 0].tolist(), ends[0, :, -1].tolist()))
+    bottoms, tops = np.minimum.reduce(ends, axis=(0, 2)), np.maximum.reduce(ends, axis=(0, 2))
+    # The last node is α = 1. Plain floats do the accounts, as arrays this short are slower.
+    sums = list(map(_Sums, bottoms.tolist(), tops.tolist(), ends[0, :, -1].tolist()))
     origins, units = np.array([[[each.origin] for each in sums], [[each.unit] for each in sums]])
     spent = 0
     for round_number in range(1, MAX_ROUNDS + 1):
@@ -129,7 +130,8 @@ class _Sums:
     """A number's area and moment. Measured from the core in widths of the support, they are near 1 at any size."""
 
     def __init__(self, bottom: float, top: float, origin: float) -> None:
-        self.bottom, self.top, self.origin, self.unit = bottom, top, origin, max(top - bottom, 1e-300)
+        self.bottom, self.top, self.origin = bottom, top, origin
+        self.unit = max(top - bottom, ROUNDING * abs(origin), 1e-300)
         self.noise = (ROUNDING * abs(origin) + 1e-305) / self.unit
         self.area = self.moment = self.settled_area = self.settled_moment = 0.0
         self.panels: list[tuple[float, float]] = []
