@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := $(shell command -v uv 2>/dev/null || echo .tools/bin/uv)
 BIN := .venv/bin
 
-.PHONY: install install-dev demo test lint openapi benchmark
+.PHONY: install install-dev demo test lint openapi baseline dump check-packages benchmark
 
 install: | $(UV)
 	$(UV) sync --frozen --no-dev --inexact --quiet
@@ -30,6 +30,16 @@ lint: install-dev
 
 openapi: install
 	$(BIN)/maintplan openapi > openapi/openapi.json
+
+# At a release: what later releases are held to. Once released, neither is made again for that version.
+baseline: openapi
+	cp openapi/openapi.json openapi/baseline.json
+
+dump: install-dev
+	$(BIN)/python -m tests.support.release_dump
+
+check-packages: install-dev
+	.ci/check-packages $(UV)
 
 # A benchmark's peers, listed in benchmarks/peers/NAME.txt, are installed beside the project's environment.
 benchmark: install-dev

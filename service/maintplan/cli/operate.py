@@ -1,6 +1,7 @@
 """Commands for operators."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,11 +22,16 @@ def serve(
 
 
 @app.command()
-def worker(parent: Annotated[int | None, typer.Option(hidden=True)] = None) -> None:
+def worker(
+    heartbeat_file: Annotated[
+        Path | None, typer.Option(help="For health checks: touched every second while the database answers.")
+    ] = None,
+    parent: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> None:
     """Compute queued jobs, one at a time, until Ctrl-C."""
     from maintplan.cli.serving import run_worker
 
-    run_worker(parent)
+    run_worker(parent, heartbeat_file)
 
 
 @app.command()

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import structlog
 from sqlalchemy import Engine
@@ -74,7 +75,7 @@ def run_service(host: str, port: int, with_worker: bool, when_ready: WhenReady |
     log.info("service stopped")
 
 
-def run_worker(parent: int | None) -> None:
+def run_worker(parent: int | None, heartbeat_file: Path | None) -> None:
     """Work until SIGINT or SIGTERM, or until the process `parent` ends."""
     from maintplan.jobs.attempt import Stop
     from maintplan.jobs.worker import Worker
@@ -92,7 +93,7 @@ def run_worker(parent: int | None) -> None:
     if parent is not None:
         threading.Thread(target=follow_parent, daemon=True).start()
     with open_database() as (url, _):
-        Worker(url, settings, stop).work()
+        Worker(url, settings, stop, heartbeat_file).work()
 
 
 def _leave(*_: object) -> None:

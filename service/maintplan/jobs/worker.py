@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from uuid import UUID
 
 import procrastinate
@@ -28,8 +29,11 @@ log = structlog.get_logger()
 
 
 class Worker:
-    def __init__(self, database_url: str, settings: Settings, stop: Stop) -> None:
+    def __init__(self, database_url: str, settings: Settings, stop: Stop, heartbeat_file: Path | None = None) -> None:
         self._url, self._settings, self._stop = database_url, settings, stop
+        self._heartbeat_file = heartbeat_file
+        if heartbeat_file:
+            heartbeat_file.touch()
         self._engine = make_engine(database_url)
         self._has_database = threading.Event()
         # Attempts block, so they have a thread of their own, which also owns the computing process.
@@ -100,6 +104,9 @@ class Worker:
                     self._has_database.set()
                     is_due = time.monotonic() - answering_since >= GRACE_SECONDS
                     requeued = queue.requeue_orphans(connection) if is_due else []
+                if self._heartbeat_file:
+                    with suppress(OSError):
+                        self._heartbeat_file.touch()
                 for run_id in requeued:
                     log.warning("job requeued", run_id=str(run_id), cause="its worker or its job is gone")
             except Exception as error:

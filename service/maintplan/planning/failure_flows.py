@@ -48,7 +48,7 @@ class RateInterval(Model):
     """Failures a period."""
 
 
-class CountRange(Model):
+class CountCell(Model):
     from_count: int
     """The fewest failures a period in this range."""
     to_count: int | None
@@ -59,7 +59,7 @@ class CountRange(Model):
     """Periods that the Poisson law of the mean rate expects to have such a count."""
 
 
-class HistogramBar(CountRange):
+class HistogramBar(CountCell):
     height: float
     """Its periods over the tallest bar's, no unit: what the fuzzy rate is fitted to."""
     membership: float
@@ -78,7 +78,7 @@ class FlowTest(Model):
 class PearsonTestResult(FlowTest):
     degrees_of_freedom: int
     """The number of cells less 2."""
-    cells: list[CountRange]
+    cells: list[CountCell]
     """Pooled from each tail inward until each expects at least 5 periods."""
 
 
@@ -212,7 +212,7 @@ def _pearson(test: PoissonTest, rejects: bool) -> PearsonTestResult:
         p_value=test.p_value,
         rejects=rejects,
         cells=[
-            CountRange(from_count=start, to_count=end, periods=observed, expected_periods=expected)
+            CountCell(from_count=start, to_count=end, periods=observed, expected_periods=expected)
             for start, end, observed, expected in cells
         ],
     )

@@ -1,0 +1,83 @@
+"""The contract against that of the last release, and the check itself."""
+
+import json
+from copy import deepcopy
+from pathlib import Path
+
+import pytest
+
+from tests.support.compatibility import breaking_changes
+
+FOLDER = Path(__file__).parents[2] / "openapi"
+CONTRACT = json.loads((FOLDER / "openapi.json").read_text())
+GONE = object()
+PLAN, RESULT = "components|schemas|FleetPlanRequest", "components|schemas|FleetPlanResult"
+NULLABLE = {"anyOf": [{"type": "integer"}, {"type": "null"}]}
+
+
+def changed(path, value):
+    place = contract = deepcopy(CONTRACT)
+    *steps, last = (
+        int(step) if step.removeprefix("-").isdecimal() and len(step) < 3 else step for step in path.split("|")
+    )
+    for step in steps:
+        place = place[step]
+    if value is GONE:
+        del place[last]
+    else:
+        place[last] = value
+    return contract
+
+
+def test_the_contract_offers_all_that_the_last_release_did():
+    assert breaking_changes(json.loads((FOLDER / "baseline.json").read_text()), CONTRACT) == []
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        ("paths|/v1/runs|get", GONE, "GET /v1/runs is gone"),
+        ("paths|/v1/runs|get|operationId", "runs", "another operation id"),
+        ("paths|/v1/runs|get|parameters|0", GONE, "query kind is gone"),
+        ("paths|/v1/runs|get|parameters|0|required", True, "query kind is now required"),
+        ("paths|/v1/runs|get|parameters|2|schema|anyOf|0|enum", ["queued"], "status takes fewer values"),
+        ("paths|/health/live|get|security", [{"key": []}], "other credentials"),
+        ("paths|/v1/fleet-plans|post|responses|202", GONE, "answer 202 is gone"),
+        ("paths|/v1/fleet-plans|post|responses|201|headers", {}, "Location is gone"),
+        ("paths|/v1/runs/{id}|get|responses|200|content|application/json|schema|oneOf|0", GONE, "GET /v1/runs/{id}"),
+        (f"{PLAN}|properties|opening_stock", GONE, "body.opening_stock is gone"),
+        (f"{PLAN}|required", ["fleet", "costs", "periods"], "body.periods is now required"),
+        (f"{PLAN}|properties|periods|maximum", 11, "tighter maximum"),
+        (f"{PLAN}|properties|lead_time_days|exclusiveMinimum", 0, "tighter minimum"),
+        (f"{PLAN}|properties|lead_time_days|type", "integer", "no longer takes number"),
+        (f"{PLAN}|properties|periods|default", 6, "another default"),
+        (f"{PLAN}|properties|fleet|pattern", "^a$", "another pattern"),
+        (f"{PLAN}|properties|as_of|anyOf|-1", GONE, "no longer takes null"),
+        ("components|schemas|OrderUnderWay|properties|quantity|minimum", 5, "body.on_order[].quantity has a tighter"),
+        (f"{RESULT}|properties|order_now", GONE, "result.order_now is gone"),
+        (f"{RESULT}|properties|order_now", NULLABLE, "order_now may now be null"),
+        (f"{RESULT}|properties|order_now|type", "number", "order_now may now be number"),
+        (f"{RESULT}|required", [], "order_now may now be absent"),
+    ],
+)
+def test_a_break_is_found(path, value, words):
+    assert words in "\n".join(breaking_changes(CONTRACT, changed(path, value)))
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("paths|/v1/news", {"get": {}}),
+        (f"{PLAN}|properties|note", {"type": "string"}),
+        (f"{PLAN}|properties|periods|maximum", GONE),
+        (f"{PLAN}|properties|periods|description", "Other words."),
+        (f"{RESULT}|properties|note", {"type": "string"}),
+        (f"{RESULT}|properties|backtest|anyOf|-1", GONE),
+        (
+            "components|schemas|RunHeading|properties|status|enum",
+            ["queued", "running", "succeeded", "failed", "cancelled", "held"],
+        ),
+    ],
+)
+def test_an_addition_is_no_break(path, value):
+    assert breaking_changes(CONTRACT, changed(path, value)) == []
