@@ -1,6 +1,5 @@
 """What each release stored must open in every later one. A released dump is never remade."""
 
-
 import pytest
 
 from maintplan import __version__
