@@ -20,7 +20,7 @@ Status = highspy.HighsModelStatus
 
 @dataclass(frozen=True)
 class Answer:
-    """`bound` is infinite for a program with no solution, and minus infinity if nothing was proved."""
+    """`bound` is minus infinity if nothing was proved."""
 
     values: Floats | None
     duals: Floats | None
@@ -81,8 +81,7 @@ class Program:
 
 def _answer(highs: highspy.Highs, is_mixed: bool) -> Answer:
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-    if status == Status.kInfeasible:
-        return Answer(None, None, np.inf, True)
+    # Every program here has a known solution, so "infeasible" is a numerical failure like any other.
     is_optimal = status == Status.kOptimal
     if not (is_optimal or (is_mixed and status in (Status.kTimeLimit, Status.kSolutionLimit))):
         return Answer(None, None, -np.inf, False)

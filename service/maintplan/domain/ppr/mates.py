@@ -91,19 +91,21 @@ class Fees:
         return np.stack([around + alone, np.where(plant.sizes[plant.assembly] > 1, around + grouped, np.inf)])
 
 
-def added_hours(plant: Plant, visits: Bools) -> Floats:
-    """The hours that each part adds to each window by being there, given where its mates are."""
-    mates = np.repeat(plant.by_assembly(visits), plant.sizes, axis=1) - visits
-    extras = visits * plant.extra_hours
+def added_hours(plant: Plant, visits: Bools, parts: Ints | slice = slice(None)) -> Floats:
+    """The hours that each of these parts adds to each window by being there, given where its mates are."""
+    assembly, extras = plant.assembly[parts], visits * plant.extra_hours
+    mates = plant.by_assembly(visits).take(assembly, axis=1) - visits[:, parts]
     # Joining a lone mate saves that mate's extra hours too.
-    saved = np.where(mates == 1, np.repeat(plant.by_assembly(extras), plant.sizes, axis=1) - extras, 0)
-    return np.where(mates == 0, plant.alone_hours, plant.group_hours - saved)
+    saved = plant.by_assembly(extras).take(assembly, axis=1) - extras[:, parts]
+    saved *= mates == 1
+    return np.where(mates == 0, plant.alone_hours[parts], plant.group_hours[parts] - saved)
 
 
 def joined(plant: Plant, visits: Bools, rates: Floats, clock: Clock) -> Bools:
     """Let each part in turn take its cheapest path, given where its mates are."""
-    turns = (np.arange(plant.parts) - plant.starts[plant.assembly]) % MAX_TURNS
+    visits, turns = visits.copy(), (np.arange(plant.parts) - plant.starts[plant.assembly]) % MAX_TURNS
     for turn in range(turns.max() + 1):
-        paths = cheapest_paths(plant, rates[:, None] * added_hours(plant, visits), clock)[1]
-        visits = np.where(turns == turn, paths, visits)
+        parts = np.flatnonzero(turns == turn)
+        charges = rates[:, None] * added_hours(plant, visits, parts)
+        visits[:, parts] = cheapest_paths(plant.singly(parts), charges, clock)[1]
     return visits

@@ -44,10 +44,10 @@ def options_of(schedule: Schedule) -> Bools:
 class Milp:
     """`options` are alone or grouped × windows × parts. `room` is the hours that each window can hold.
 
-    In a plant that `may_overload`, hours past the room cost 1 each. `size` is the objective's rough size.
+    With a `fine`, hours past the room are allowed at that cost each. `size` is the objective's rough size.
     """
 
-    def __init__(self, plant: Plant, options: Bools, room: Floats, size: float) -> None:
+    def __init__(self, plant: Plant, options: Bools, room: Floats, fine: float | None, size: float) -> None:
         self.plant, self.program = plant, Program()
         self.unit = cost_unit(plant, size)
         self.part, self.window, self.grouped = np.nonzero(options.transpose(2, 1, 0))
@@ -64,8 +64,8 @@ class Milp:
         self._add_mates()
         windows = self.program.add_rows(plant.windows, -np.inf, room / plant.hour_unit)
         self.program.put(windows[self.window], self.columns, hours / plant.hour_unit)
-        if plant.may_overload:
-            excess = self.program.add_columns(np.full(plant.windows, plant.hour_unit / self.unit), np.inf)
+        if fine is not None:
+            excess = self.program.add_columns(np.full(plant.windows, fine * plant.hour_unit / self.unit), np.inf)
             self.program.put(windows, excess, -1)
 
     def _add_paths(self, starts: Ints) -> None:

@@ -175,14 +175,16 @@ class Plant:
         """The same windows with these assemblies, in this order. One that is repeated gives separate copies."""
         if len(assemblies) == self.assemblies and np.array_equal(assemblies, np.arange(self.assemblies)):
             return self
-        parts = self.parts_of(assemblies)
+        return self._with(self.parts_of(assemblies), np.repeat(np.arange(len(assemblies)), self.sizes[assemblies]))
+
+    def singly(self, parts: Ints) -> "Plant":
+        """The same windows with these parts, each an assembly of its own."""
+        return self._with(parts, np.arange(len(parts)))
+
+    def _with(self, parts: Ints, assembly: Ints) -> "Plant":
         names = ("part_ids", "remaining", "life", "price", "group_hours", "alone_hours", "delay", "pinned")
-        return replace(
-            self,
-            assembly=np.repeat(np.arange(len(assemblies)), self.sizes[assemblies]),
-            barred=self.barred.take(parts, axis=1),
-            **{name: getattr(self, name)[parts] for name in names},
-        )
+        columns = {name: getattr(self, name)[parts] for name in names}
+        return replace(self, assembly=assembly, barred=self.barred.take(parts, axis=1), **columns)
 
     def for_least_overload(self) -> "Plant":
         """The same plant, where nothing costs but the hours past the windows' limits."""

@@ -75,7 +75,7 @@ class Pool:
         return choice
 
 
-def scrambled(numbers: Ints) -> np.ndarray:
+def scrambled(numbers: np.ndarray) -> np.ndarray:
     """Keys that look random, so that their sum tells one set of numbers from another."""
     keys = numbers.astype(np.uint64)
     for _ in range(3):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from maintplan.domain.arrays import Bools, Floats, Ints
+from maintplan.domain.arrays import Floats, Ints
 from maintplan.domain.ppr import subsets, sweep
 from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.mates import Fees, joined
@@ -16,14 +16,14 @@ SOLVED = 1e-8
 # The share of each sum that is taken off a bound for rounding.
 ROUNDING = 1e-12
 STEPS_PER_BURST = 12
+BURSTS_FOR_SMALL = 2
 # Parts × windows whose fees are stepped together: few enough to stay in the processor's cache.
 BATCH_CELLS = 60_000
-MAX_LISTED_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Bursts of steps on the fees, and then the width of a sweep, or 0 for none."""
+    """Bursts of steps on the fees, and then the width of a sweep."""
 
     bursts: int
     width: int
@@ -46,6 +46,7 @@ class Pricer:
         is_small = (self.plant.sizes <= subsets.MAX_SIZE) & (self.plant.horizon is None)
         self.small, self.others = np.flatnonzero(is_small), np.flatnonzero(~is_small)
         self.subsets = subsets.SubsetPricer(self.plant.only(self.small), clock) if len(self.small) else None
+        self._bursts_for_small = 0
         self._last: Quote | None = None
 
     @cached_property
@@ -59,7 +60,7 @@ class Pricer:
         if len(self.others):
             fees = Fees.none(plant.only(self.others))
             floors[self.others], visits = fees.ascend(tolls + plant.hour_cost, floors[self.others], 1, self.clock)
-            self.pool.add(self.others, visits)
+            self.pool.add(self.others, joined(fees.plant, visits, tolls + plant.hour_cost, self.clock))
         return self._quote(tolls, floors)
 
     def quote(self, tolls: Floats, effort: Effort) -> Quote:
@@ -71,39 +72,28 @@ class Pricer:
             floors[self.others] = 0
         for _ in range(effort.bursts):
             self._raise_floors(self._unsolved(tolls, floors)[0], tolls, floors)
-        if effort.width:
-            unsolved, known = self._unsolved(tolls, floors)
-            ceilings = known * (1 - SOLVED / 2)
-            nowhere = np.zeros(self.plant.windows, dtype=bool)
-            for batch in sweep.batches(
-                self.plant, unsolved[self.plant.sizes[unsolved] <= sweep.MAX_SIZE], effort.width
-            ):
-                found = self._sweep(batch, tolls, ceilings, effort.width, nowhere)
-                proved = found.ceilings.copy()
-                np.minimum.at(proved, found.assemblies, ceilings[batch[found.assemblies]] - found.slack)
-                floors[batch] = np.maximum(floors[batch], proved)
+        unsolved, known = self._unsolved(tolls, floors)
+        ceilings = known * (1 - SOLVED / 2)
+        for batch in sweep.batches(self.plant, unsolved, effort.width):
+            found = self._sweep(batch, tolls, ceilings, sweep.Scope(effort.width))
+            proved = found.ceilings.copy()
+            np.minimum.at(proved, found.assemblies, ceilings[batch[found.assemblies]] - found.slack)
+            floors[batch] = np.maximum(floors[batch], proved)
         return self._quote(tolls, floors)
 
-    def list_plans(self, quote: Quote, margin: float, width: int, watched: Bools) -> float:
-        """Pool the plans within `margin` of their floors: the cheapest for each set of loads in `watched` windows.
-
-        Returns the margin up to which none was missed.
-        """
-        plant, start = self.plant, len(self.pool)
-        if "fees" not in vars(self) or not self._small_have_fees:
-            for _ in range(3):
-                self._raise_floors(self.small, quote.tolls, quote.floors.copy())
-            self._small_have_fees = True
-        ceilings = quote.floors * (1 + SOLVED / 100) + margin
-        covered = margin if plant.sizes.max() <= sweep.MAX_SIZE else 0.0
-        for batch in sweep.batches(plant, np.flatnonzero(plant.sizes <= sweep.MAX_SIZE), width):
-            if (len(self.pool) - start) * plant.parts / plant.assemblies > MAX_LISTED_CELLS / 10:
-                return 0.0
-            found = self._sweep(batch, quote.tolls, ceilings, width, watched)
-            covered = min(covered, float((found.ceilings - quote.floors[batch]).min()))
+    def list_plans(self, quote: Quote, margin: float, scope: sweep.Scope) -> float:
+        """Pool the plans within `margin` of their floors. Returns the margin up to which none was missed."""
+        # The small assemblies are priced without fees, but a sweep needs some to prune by.
+        while self._bursts_for_small < BURSTS_FOR_SMALL:
+            self._raise_floors(self.small, quote.tolls, quote.floors.copy())
+            self._bursts_for_small += 1
+        ceilings = quote.floors * (1 + ROUNDING) + margin
+        batches = sweep.batches(self.plant, np.arange(self.plant.assemblies), scope.width)
+        covered = margin if sum(map(len, batches)) == self.plant.assemblies else 0.0
+        for batch in batches:
+            found = self._sweep(batch, quote.tolls, ceilings, scope)
+            covered = min(covered, margin - float((ceilings[batch] - found.ceilings).max()))
         return max(covered, 0.0)
-
-    _small_have_fees = False
 
     def surcharges(self, quote: Quote) -> Floats:
         """Alone or grouped × windows × parts: a schedule with that replacement costs at least this over the bound."""
@@ -113,7 +103,7 @@ class Pricer:
             forced[:, :, plant.parts_of(self.small)] = self.subsets.forced(rates)
         for batch in self._batches(self.others):
             forced[:, :, plant.parts_of(batch)] = self.fees.only(batch).forced(rates, self.clock)
-        forced -= quote.floors[plant.assembly] * (1 + SOLVED / 100)
+        forced -= quote.floors[plant.assembly] * (1 + ROUNDING)
         return np.maximum(forced, 0, out=forced)
 
     def _price_small(self, tolls: Floats) -> Floats:
@@ -134,12 +124,18 @@ class Pricer:
             raised, visits = fees.ascend(rates, known[batch], STEPS_PER_BURST, self.clock)
             self.fees.update(batch, fees)
             floors[batch] = np.maximum(floors[batch], raised)
-            self.pool.add(batch, joined(fees.plant, visits, rates, self.clock))
+            self.pool.add(batch, visits)
+            # A sweep finds good plans for the smaller assemblies sooner than this does.
+            if (is_large := fees.plant.sizes > subsets.MAX_SIZE).any():
+                large = fees.plant.only(np.flatnonzero(is_large))
+                self.pool.add(
+                    batch[is_large], joined(large, visits[:, is_large[fees.plant.assembly]], rates, self.clock)
+                )
 
-    def _sweep(self, batch: Ints, tolls: Floats, ceilings: Floats, width: int, watched: Bools) -> sweep.Found:
+    def _sweep(self, batch: Ints, tolls: Floats, ceilings: Floats, scope: sweep.Scope) -> sweep.Found:
         fees, rates = self.fees.only(batch), tolls + self.plant.hour_cost
         charges = np.minimum(*fees.charges(rates))
-        found = sweep.sweep(fees.plant, rates, charges, ceilings[batch], width, watched, self.clock)
+        found = sweep.sweep(fees.plant, rates, charges, ceilings[batch], scope, self.clock)
         self.pool.add(batch[found.assemblies], found.visits)
         return found
 

@@ -13,7 +13,7 @@ from maintplan.domain.ppr.plant import Plant
 from maintplan.domain.ppr.record import OPTIMAL_GAP, Finished, Record
 from maintplan.domain.ppr.refusals import check_parts, check_windows, greedy_is_stuck, none_found
 from maintplan.domain.ppr.schedule import Schedule
-from maintplan.domain.ppr.search import Search
+from maintplan.domain.ppr.search import search
 
 Stop = Literal["optimal", "target_gap", "time_limit", "finished"]
 # The most of its time that `optimize` spends on the greedy method, to compare with and to start from.
@@ -71,7 +71,7 @@ def optimize(
             if first.finished and first.schedule.fits:
                 greedy_cost = first.schedule.cost
             record.offer(first.schedule)
-        Search(record, np.random.default_rng(seed), clock).run()
+        search(record, np.random.default_rng(seed))
     except Finished:
         stopped = "optimal" if record.is_within(OPTIMAL_GAP) else "target_gap"
     except OutOfTime:

@@ -14,15 +14,25 @@ import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats, Ints
 from maintplan.domain.ppr.clock import Clock
-from maintplan.domain.ppr.plant import Plant
+from maintplan.domain.ppr.plant import Plant, runs
 from maintplan.domain.ppr.pool import scrambled
 
 # A label's replacements in a window are the bits of one integer.
 MAX_SIZE = 62
+MAX_STEPS = 20_000_000
 BATCH_LABELS = 150_000
 BATCH_STEPS = 1_000_000
 # Loads that differ by less than this many hours count as the same.
 SAME_HOURS = 1e-10
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Labels and finished plans to keep for each assembly, and the windows whose loads tell two plans apart."""
+
+    width: int
+    plans: int = 1
+    watched: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -36,24 +46,25 @@ class Found:
 
 
 def batches(plant: Plant, assemblies: Ints, width: int) -> list[Ints]:
-    """The assemblies in groups of like size, each small enough to sweep at once."""
+    """Those of the assemblies that can be swept, in groups of like size, each small enough to sweep at once."""
+    sizes = plant.sizes[assemblies]
+    assemblies = assemblies[(sizes <= MAX_SIZE) & (sizes * plant.windows * plant.open_states <= MAX_STEPS)]
     assemblies = assemblies[np.argsort(plant.sizes[assemblies], kind="stable")]
     steps = plant.sizes[assemblies] * plant.windows * (plant.open_states + 1)
     shares = np.maximum(steps / BATCH_STEPS, width * np.maximum(plant.sizes[assemblies] / 8, 1) / BATCH_LABELS)
     return np.split(assemblies, np.flatnonzero(np.diff(shares.cumsum() // 1)) + 1) if len(assemblies) else []
 
 
-def sweep(
-    plant: Plant, rates: Floats, charges: Floats, ceilings: Floats, width: int, watched: Bools, clock: Clock
-) -> Found:
-    """Of plans with the same loads in the `watched` windows, only the cheapest is sure to be found.
+def sweep(plant: Plant, rates: Floats, charges: Floats, ceilings: Floats, scope: Scope, clock: Clock) -> Found:
+    """Of plans with the same loads in the watched windows, only the cheapest is sure to be found.
 
-    `charges` are what the relaxation charges for a replacement besides its waste.
+    `rates` are the costs of an hour, and `charges` what the relaxation charges for a replacement besides its waste.
     """
-    labels = _Labels(plant, rates, charges, ceilings, width, clock)
+    labels = _Labels(plant, rates, charges, ceilings, scope.width, clock)
     for window in range(plant.windows):
-        labels.cross(window, bool(watched[window]))
-    return Found(labels.owner, labels.visits(), labels.slack, ceilings - labels.lost)
+        labels.cross(window, window in scope.watched)
+    kept = np.flatnonzero(labels.within(scope.plans, labels.owner, labels.slack))
+    return Found(labels.owner[kept], labels.visits(kept), labels.slack[kept], ceilings - labels.lost)
 
 
 class _Labels:
@@ -103,12 +114,10 @@ class _Labels:
         slack[busy] -= self.rates[window] * hours - charged
         key[busy] += key_change
         if is_watched:
-            key[busy] += scrambled(
-                np.round(hours / SAME_HOURS).view(np.int64) ^ scrambled(np.array([window])).view(np.int64)
-            )
+            key[busy] += scrambled(scrambled(np.round(hours / SAME_HOURS).view(np.uint64)) + np.uint64(window))
         kept = np.flatnonzero(slack > 0)
         kept = kept[_best_of_each(key[kept], slack[kept])]
-        kept = kept[self._within(self.width, self.owner[parent[kept]], slack[kept])]
+        kept = kept[self.within(self.width, self.owner[parent[kept]], slack[kept])]
         parent, taken, ended = parent[kept], taken[kept], ended[kept]
         self.owner, self.slack, self.key = self.owner[parent], slack[kept], key[kept]
         self.states = self.states.take(parent, axis=1)
@@ -132,7 +141,7 @@ class _Labels:
             slacks = np.concatenate([slack - table.take(place) for table in (wait, go_on, end)])
             alive = np.flatnonzero(slacks > 0)
             if len(alive) > 4 * self.width * self.plant.assemblies:
-                alive = alive[self._within(2 * self.width, self.owner[parent[alive % len(parent)]], slacks[alive])]
+                alive = alive[self.within(2 * self.width, self.owner[parent[alive % len(parent)]], slacks[alive])]
             slack = slacks[alive]
             first_taken, first_ended = np.searchsorted(alive, [len(parent), 2 * len(parent)])
             alive[first_taken:] -= len(parent)
@@ -155,7 +164,7 @@ class _Labels:
             keys[rows] += state_keys[states] - state_keys[self.states[rank, parent[rows]]]
         return hours, charged, keys
 
-    def _within(self, width: int, owner: Ints, slack: Floats) -> Bools:
+    def within(self, width: int, owner: Ints, slack: Floats) -> Bools:
         """Which labels are among the best `width` of their assembly."""
         kept = np.ones(len(owner), dtype=bool)
         counts = np.bincount(owner)
@@ -168,10 +177,9 @@ class _Labels:
             kept[dropped] = False
         return kept
 
-    def visits(self) -> Bools:
-        sizes = self.plant.sizes[self.owner]
-        label = np.repeat(np.arange(len(sizes)), sizes)
-        rank = np.arange(len(label)) - (sizes.cumsum() - sizes)[label]
+    def visits(self, labels: Ints) -> Bools:
+        sizes = self.plant.sizes[self.owner[labels]]
+        label, rank = np.repeat(labels, sizes), runs(np.zeros_like(sizes), sizes)
         visits = np.zeros((self.plant.windows, len(label)), dtype=bool)
         for window, (parent, taken) in reversed(list(enumerate(self.trail))):
             visits[window] = taken[label] >> rank & 1

@@ -36,13 +36,21 @@ class Tolls:
     def __init__(self, pool: Pool, scale: float, cap: float, rng: np.random.Generator, clock: Clock) -> None:
         self.pool, self.scale, self.cap, self.rng, self.clock = pool, scale, cap, rng, clock
         self.plant = pool.plant
+        self.room = self.plant.room
         self.best = np.zeros(self.plant.windows)
         self.radius = np.where(self.plant.is_limited, scale / 4, 0.0)
         self._last_move = np.zeros(self.plant.windows)
 
+    def with_reserve(self, hours: float) -> "Tolls":
+        """A search that goes on from these tolls, with these hours of each window kept free."""
+        other = Tolls(self.pool, self.scale, self.cap, self.rng, self.clock)
+        other.room, other.best = self.room - np.minimum(hours, self.room / 4), self.best
+        other.radius = np.where(self.plant.is_limited, np.maximum(other.radius, self.best / 10), 0.0)
+        return other
+
     def value(self, tolls: Floats) -> float:
         """The bound that these tolls would give if the pool held every plan."""
-        return float(self.pool.least(self.pool.priced(tolls)).sum() - tolls @ self.plant.room)
+        return float(self.pool.least(self.pool.priced(tolls)).sum() - tolls @ self.room)
 
     def propose(self) -> Step:
         choice, rivals = self._rivals()
@@ -70,15 +78,20 @@ class Tolls:
 
     def rounded(self) -> Ints:
         """A choice of plans that nearly fits: the linear program's, but for the few assemblies that it splits."""
+        pool = self.pool
         choice, rivals = self._rivals()
-        for batch in self._batches(rivals):
-            shares = self._solve(choice, batch, 1.0)[1]
-            assembly = self.pool.assembly[batch]
-            unmoved = 1 - np.bincount(assembly, shares)[assembly]
-            order = np.argsort(shares, kind="stable")
-            taken = order[shares[order] > unmoved[order]]
-            choice[assembly[taken]] = batch[taken]
-        return choice
+        plans, overload = np.union1d(rivals, choice[pool.assembly[rivals]]), np.inf
+        while True:
+            for batch in self._batches(plans[plans != choice[pool.assembly[plans]]]):
+                shares, assembly = self._solve(choice, batch, 1.0)[1], pool.assembly[batch]
+                unmoved = 1 - np.bincount(assembly, shares)[assembly]
+                order = np.argsort(shares, kind="stable")
+                taken = order[shares[order] > unmoved[order]]
+                choice[assembly[taken]] = batch[taken]
+            # One batch cannot make room for another, so several take further passes.
+            before, overload = overload, np.maximum(pool.loads(choice) - self.room, 0).sum()
+            if len(rivals) <= MAX_PLANS or not 0 < overload < 0.8 * before:
+                return choice
 
     def _rivals(self) -> tuple[Ints, Ints]:
         """The cheapest plans, and those that could take their place somewhere in the box."""
@@ -113,7 +126,7 @@ class Tolls:
         leader = choice[pool.assembly[rivals]]
         shift = (pool.hours[rivals] - pool.hours[leader]).tocoo()
         costs = pool.cost[rivals] - pool.cost[leader] + shift @ low
-        spare = np.where(plant.is_limited, plant.room - pool.loads(choice), 0)
+        spare = np.where(plant.is_limited, self.room - pool.loads(choice), 0)
         width = float(self.radius.max()) or 1.0
         program = Program()
         shares = program.add_columns(costs / (width * unit))

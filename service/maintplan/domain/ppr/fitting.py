@@ -1,0 +1,88 @@
+"""From the plans that are cheapest under tolls to a schedule that fits, and on to a cheaper one."""
+
+import numpy as np
+
+from maintplan.domain.arrays import Floats
+from maintplan.domain.ppr.neighbourhoods import neighbourhood, replan
+from maintplan.domain.ppr.repair import polished, repaired
+from maintplan.domain.ppr.schedule import Schedule
+from maintplan.domain.ppr.tabu import likely_changes, wander
+from maintplan.domain.ppr.workbench import MAX_TOLL, TOLL_PRECISION, Workbench, effort_at
+
+# Hours kept free in each window when rounding, in usual replacements.
+RESERVES = (0, 0.2, 0.6, 1.5)
+TABU_STEPS = 3000
+TABU_PLANS = (300, 1500)
+# Up to this many parts × windows, the solver is quicker than any heuristic.
+TINY = 300
+
+
+def fit_early(bench: Workbench) -> None:
+    """A schedule at once, and better ones while the tolls take their first steps: time may run out at any moment."""
+    cheapest = bench.pool.schedule(bench.pool.cheapest(bench.pool.cost))
+    _repair(bench, cheapest, np.full(bench.plant.windows, bench.scale), 3, 12)
+    bench.price_fully()
+    for steps in (0, 4, 8) if len(bench.pricer.others) else (4, 8):
+        if bench.settle(bench.tolls, effort_at(0), TOLL_PRECISION, steps):
+            break
+        rounded = bench.pool.schedule(bench.tolls.rounded())
+        _repair(bench, rounded, 1.2 * bench.tolls.best + bench.scale / 2, 2.5, 12)
+
+
+def fit_rounded(bench: Workbench, may_reserve: bool) -> None:
+    """Rounding overloads the full windows by a few hours. If that cannot be mended, aim that much lower."""
+    plant, tolls, quote = bench.plant, bench.tolls, bench.quote
+    for reserve in RESERVES if may_reserve else RESERVES[:1]:
+        if reserve:
+            tolls = tolls.with_reserve(reserve * plant.hour_unit)
+            bench.settle(tolls, effort_at(0), 1e-5, 15)
+        schedule = mend(bench, bench.pool.schedule(tolls.rounded()), tolls.best)
+        if schedule.fits or plant.barred.size <= TINY or bench.is_suspect(tolls):
+            break
+        schedule = improve_by_tabu(bench, schedule, 1)
+        if schedule.fits or plant.may_overload or _squeeze(bench, schedule).fits:
+            break
+    bench.quote = quote
+
+
+def mend(bench: Workbench, schedule: Schedule, tolls: Floats) -> Schedule:
+    """Repair a schedule that is nearly the best under these tolls, at the least cost."""
+    return _repair(bench, schedule, 1.2 * tolls + bench.scale / 10, 1.5, 24)
+
+
+def _repair(bench: Workbench, schedule: Schedule, fines: Floats, growth: float, rounds: int) -> Schedule:
+    bench.record.offer(schedule)
+    schedule = repaired(schedule, fines, growth, rounds, bench.clock)
+    if schedule.fits:
+        bench.record.offer(schedule)
+        schedule = polished(schedule, MAX_TOLL * bench.scale, rounds // 8, bench.clock)
+    return bench.keep(schedule)
+
+
+def improve_by_tabu(bench: Workbench, schedule: Schedule, patience: int) -> Schedule:
+    """Run tabu searches until this many have brought little, or an overloaded schedule has come to fit."""
+    pool, tolls, choice = bench.pool, bench.tolls.best, bench.pool.add_schedule(schedule)
+    while patience:
+        before = schedule
+        plans = likely_changes(pool, choice, tolls, int(bench.rng.integers(*TABU_PLANS)), bench.rng)
+        steps = min(10 * len(plans), TABU_STEPS)
+        for better in wander(pool, choice, plans, tolls, bench.scale / 10, steps, bench.rng, bench.clock):
+            choice, schedule = better, pool.schedule(better)
+            bench.record.offer(schedule)
+        if before.fits:
+            patience -= before.cost - schedule.cost <= max(before.cost - bench.record.bound, 0) / 20
+        else:
+            patience -= schedule.fits or bool(schedule.overloads.sum() > 0.7 * before.overloads.sum())
+    return schedule
+
+
+def _squeeze(bench: Workbench, schedule: Schedule) -> Schedule:
+    """Re-plan the surroundings of overloaded windows, while that helps."""
+    options, patience = np.isfinite(bench.pricer.surcharges(bench.quote)), 6
+    fine = 30 * (bench.tolls.best.max() + 4 * bench.scale)
+    while patience and not schedule.fits:
+        before, near = schedule.overloads.sum(), neighbourhood(schedule, options, schedule.overloads, bench.rng)
+        outcome = replan(schedule, near, fine, fine * bench.plant.hour_unit / 200, bench.clock, mip_max_nodes=1)
+        schedule = bench.keep_outcome(outcome) or schedule
+        patience -= bool(schedule.overloads.sum() > 0.97 * before)
+    return schedule
