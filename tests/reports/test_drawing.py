@@ -82,6 +82,10 @@ def test_degenerate_values_still_give_a_picture(values, scale):
     assert not re.search(r"\b(nan|inf)\b", html.tostring(svg, encoding="unicode"))
 
 
+def test_a_count_far_below_one_still_has_a_scale():
+    assert len(fitting_ticks(Axis("", "whole"), 0, 0.003, 180, is_upright=True)) > 2
+
+
 def test_a_long_series_is_thinned_but_keeps_its_ends_and_extremes():
     values = np.random.default_rng(1).normal(size=100_001)
     kept = outline(values)

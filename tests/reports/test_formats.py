@@ -40,6 +40,11 @@ def test_a_column_takes_the_places_that_its_values_need():
     assert formats.decimals_for([3.4321, 7.1, 5.0]) == 2
 
 
+def test_only_values_that_are_nothing_beside_the_others_are_shown_as_zero():
+    assert formats.without_dust([1e9, 0.002, 3e-17, None]) == [1e9, 0.002, 0, None]
+    assert formats.without_dust([2e-12, 3e-13]) == [2e-12, 3e-13]
+
+
 def test_a_range_of_negative_numbers_has_no_dash_between_its_signs():
     assert formats.span("−3", "−1") == "−3 to −1"
     assert formats.span("96", "121") == "96–121"

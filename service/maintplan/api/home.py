@@ -49,7 +49,7 @@ def home(
         form, listed, more_fleets = PlanForm.after(fleet, _last_plan(engine, fleet)), [stored] if stored else [], None
     with engine.connect() as connection:
         recent, more_runs = runs.list_runs(connection, RUNS_SHOWN, runs_after, fleet=fleet)
-    values = {"fleets": listed, "more_fleets": more_fleets, "runs": recent, "more_runs": more_runs}
+    values: dict[str, Any] = {"fleets": listed, "more_fleets": more_fleets, "runs": recent, "more_runs": more_runs}
     return _page("home.html", request, form, chosen=fleet, kind_title=kind_title, **values)
 
 

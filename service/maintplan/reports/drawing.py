@@ -136,7 +136,7 @@ def _draw_layer(axes: Axes, layer: Layer, order: float) -> None:
         kept = outline(y)
         shape = "steps-post" if layer.steps else "default"
         # A line through one point would not show.
-        marker = "o" if np.isfinite(y).sum() == 1 else ""
+        marker = "o" if np.isfinite(y).sum() == 1 and not layer.steps else ""
         axes.plot(x[kept], y[kept], lw=layer.width, dashes=layer.dashes, drawstyle=shape, marker=marker, **style)
     elif isinstance(layer, Band):
         low, high = _numbers(layer.low), _numbers(layer.high)
@@ -146,6 +146,10 @@ def _draw_layer(axes: Axes, layer: Layer, order: float) -> None:
     elif isinstance(layer, Points):
         y = _numbers(layer.y)
         kept = outline(y)
+        # A mark on the frame is drawn whole, and one beyond it not at all.
+        is_inside = (np.clip(x, *axes.get_xlim()) == x) & (np.clip(y, *axes.get_ylim()) == y)
+        kept = kept[is_inside[kept]]
+        style["clip_on"] = False
         # Among many points, white rims would wipe each other out.
         rim = 0.6 if len(kept) <= 50 else 0
         axes.plot(x[kept], y[kept], "D" if layer.diamonds else "o", ms=layer.size, mec="white", mew=rim, **style)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, time
 
 from maintplan.planning.wording import rounded
@@ -41,6 +41,12 @@ def decimals_for(values: Iterable[float | None], digits: int = 3) -> int:
     sizes = sorted(abs(value) for value in known)
     wanted = min(max(digits - 1 - math.floor(math.log10(sizes[len(sizes) // 2])), 0), 6)
     return next(places for places in range(wanted + 1) if places == wanted or all(round(v, places) == v for v in known))
+
+
+def without_dust(values: Sequence[float | None]) -> list[float | None]:
+    """A column in which 3e-17 beside 12.5 is 0."""
+    least = 1e-4 * min(max((abs(value) for value in values if value), default=0), 1)
+    return [value if value is None or abs(value) >= least else 0 for value in values]
 
 
 def money(value: float | None) -> str:

@@ -81,6 +81,7 @@ def _column_texts(column: Column, rows: Sequence[Any]) -> list[str]:
         return [column.page_text(row) for row in rows]
     values = [column.value(row) for row in rows]
     if column.style in ("number", "money") and not any(isinstance(value, str | bool) for value in values):
+        values = formats.without_dust(values)
         decimals = formats.decimals_for(values, 3 if column.style == "number" else 4)
         if column.style == "money" and decimals in (1, 3):
             decimals = 2

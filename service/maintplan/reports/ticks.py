@@ -24,7 +24,10 @@ def axis_range(axis: Axis, values: Floats, margin: float) -> tuple[float, float]
         ends = [None if end is None else math.log10(end) for end in (axis.low, axis.high)]
         low, high = _range(logs, ends[0], ends[1], margin, 0.5)
         return 10 ** max(low, -300), 10 ** min(high, 300)
-    return _range(values, axis.low, axis.high, margin, 1.0 if axis.scale in ("whole", "date") else None)
+    low, high = _range(values, axis.low, axis.high, margin, 1.0 if axis.scale in ("whole", "date") else None)
+    if axis.scale == "percent" and values.max(initial=0) <= 1 and low < 1:
+        high = min(high, 1 + (1 - low) * margin)
+    return low, high
 
 
 def _range(
@@ -82,7 +85,8 @@ def _round_ticks(axis: Axis, low: float, high: float, most: int) -> Ticks:
         powers = range(first, last + 1, math.ceil((last - first) / (most + 2)))
         values = [multiple * 10.0**power for power in powers for multiple in multiples]
         return [(value, _labels([value], value)[0]) for value in values]
-    locator = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=axis.scale == "whole", min_n_ticks=1)
+    in_whole_numbers = axis.scale == "whole" and high - low >= 1
+    locator = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=in_whole_numbers, min_n_ticks=1)
     values = [float(value) for value in locator.tick_values(low, high) if axis.scale != "log" or value > 0]
     step = abs(values[1] - values[0]) if len(values) > 1 else abs(high - low)
     if axis.scale == "percent":

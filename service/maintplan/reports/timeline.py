@@ -27,7 +27,7 @@ class Timeline:
         """`days` is the length of the last period."""
         dates = [start for start in starts if start] or None
         if dates is None or days * periods < LEAST_DAYS:
-            return cls(Axis("Period", "whole", 0.5, periods + 0.5), np.arange(periods + 1) + 0.5, dates)
+            return cls(Axis("Period", "whole", 0.5, periods + 0.5), np.linspace(0.5, periods + 0.5, periods + 1), dates)
         edges = np.array([*map(day_number, dates), day_number(dates[-1]) + days])
         return cls(Axis("Date", "date", edges[0], edges[-1]), edges, dates)
 

@@ -75,7 +75,7 @@ def _survival(result: Json, law: Lifetime, unit: str) -> Chart:
             Line("Records (Kaplan–Meier)", times, survival, INK, steps=True, width=1.2),
             Line(_fit_label(law), _ages(result), law.survival(_ages(result))),
         ],
-        "A good fit stays inside the band.",
+        "A good fit stays mostly inside the band.",
         wide=True,
     )
 

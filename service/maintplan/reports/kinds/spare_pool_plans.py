@@ -22,6 +22,8 @@ PLACES = {
     "on_order": "On order",
 }
 FRONTIER_ROWS = 10
+# With unpriced stations, a design within this share of the least cost is chosen without any target.
+CHEAPER_BY = 2e-3
 
 
 def describe(run: Run) -> Report:
@@ -98,6 +100,8 @@ def _design_chart(result: Json, count: str, cost: str, note: str) -> Chart:
     designs = result[f"by_{count}"]
     axis = Axis("Spares owned, units" if count == "spares" else "Repair stations", "whole")
     curve, chosen = (pluck(designs, count), pluck(designs, "cost")), (result[count], result["cost"])
+    if min(curve[1], default=chosen[1]) < chosen[1] * (1 - CHEAPER_BY):
+        note += " Cheaper designs miss a target."
     return least_cost_chart(f"Cost by {count}", axis, cost, curve, chosen, note)
 
 
