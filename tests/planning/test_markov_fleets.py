@@ -114,6 +114,12 @@ def test_records_of_faults_alone_have_units_at_work_between_them():
     assert (times(result), result.initial_counts) == ({"working": 90, "failed": 3, "in_repair": 7}, [1, 0, 0])
 
 
+def test_a_forecast_of_more_units_at_work_than_there_ever_were_says_so():
+    assert "more_units_than_positions" not in states_of(fleet((1, 0, 40, 43, 50), (1, 50), (2, 0)))[1]
+    result, warnings = states_of(simulate_fleet(Exponential(100), 50, 0, 500, 3, replace(SHOP, repair_days=60)))
+    assert result.forecast[0].expected_counts[0] > 50.5 and "more than 50 " in warnings["more_units_than_positions"]
+
+
 def test_a_plan_gets_the_forecast_and_its_warnings():
     history, context = simulate_fleet(Weibull(2.5, 300), 60, 0, 2000, 2, SHOP), Context()
     result = forecast_fleet_states(history, np.array([30, 60]), 0.8, context)

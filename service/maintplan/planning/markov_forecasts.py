@@ -10,7 +10,7 @@ from maintplan.domain.errors import InvalidInputError, NoEstimateError
 from maintplan.domain.history import FleetHistory
 from maintplan.domain.markov.chain import Chain, name_some, solve_chain
 from maintplan.domain.markov.estimate import Estimate, estimate_chain
-from maintplan.domain.markov.fleet import has_repair_dates, read_fleet
+from maintplan.domain.markov.fleet import WORKING, check_positions, has_repair_dates, read_fleet
 from maintplan.domain.markov.forecast import DEFAULT_TIMES, Forecast
 from maintplan.domain.markov.long_run import mean_time_to_reach
 from maintplan.planning.fields import finite_or_none
@@ -59,7 +59,10 @@ def forecast_states(request: MarkovForecastRequest, context: Context) -> MarkovF
     context.add(notices)
     estimate = estimate_chain(stays)
     timezone = history.timezone if history is not None else "UTC" if request.is_dated else None
-    return _forecast(request, estimate.chain, estimate, timezone, context)
+    result = _forecast(request, estimate.chain, estimate, timezone, context)
+    if history is not None and request.fleet_size is None and request.initial_counts is None:
+        context.add(check_positions(history, max(point.expected_counts[WORKING] for point in result.forecast)))
+    return result
 
 
 def forecast_fleet_states(

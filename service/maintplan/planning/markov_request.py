@@ -4,12 +4,24 @@ from collections import Counter
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator, with_config
+from pydantic import Field, GetPydanticSchema, field_validator, model_validator, with_config
+from pydantic_core import core_schema
 from typing_extensions import TypedDict
 
 from maintplan.domain.expression import MAX_LENGTH
 from maintplan.domain.markov.chain import name_some
-from maintplan.planning.fields import MAX_MAGNITUDE, NO_NUL, Confidence, FleetRequest, Model, Moment, Name, NonNegative
+from maintplan.planning.fields import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    MAX_MAGNITUDE,
+    NO_NUL,
+    Confidence,
+    FleetRequest,
+    Model,
+    Moment,
+    Name,
+    NonNegative,
+)
 
 MAX_STATES = 500
 MAX_LOG_STATES = 50
@@ -22,20 +34,52 @@ MAX_STEPS = 1e15
 MAX_CELLS = 25_000
 MAX_ESTIMATED_CELLS = 100_000
 
+
+def _expecting(forms: str) -> GetPydanticSchema:
+    """One plain error for a field of several forms, in place of one for each form under pydantic's own names."""
+    return GetPydanticSchema(
+        lambda source, handler: core_schema.custom_error_schema(
+            handler(source), "wrong_form", custom_error_message=f"Give {forms}"
+        )
+    )
+
+
 ByState = Field(min_length=1, max_length=MAX_STATES)
 States = Annotated[list[Name], ByState]
-Entry = Annotated[float, Field(strict=True)] | Annotated[str, Field(max_length=MAX_LENGTH, pattern=NO_NUL)] | None
+Entry = Annotated[
+    Annotated[float, Field(strict=True)] | Annotated[str, Field(max_length=MAX_LENGTH, pattern=NO_NUL)] | None,
+    _expecting(f"a finite number, an expression of at most {MAX_LENGTH:,} characters, or null"),
+]
 Row = Annotated[list[Entry], Field(max_length=MAX_STATES, fail_fast=True)]
 Matrix = Annotated[list[Row], Field(min_length=1, max_length=MAX_STATES, fail_fast=True)]
 Count = Annotated[int, Field(ge=0, le=MAX_UNITS)]
 Signed = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
-LogTime = Annotated[Annotated[Signed, Field(strict=True)] | Moment, Field(union_mode="left_to_right")]
+LogTime = Annotated[
+    Annotated[Signed, Field(strict=True)] | Moment,
+    Field(union_mode="left_to_right"),
+    _expecting(
+        f"a number within ±{MAX_MAGNITUDE:g}, or an ISO 8601 date or time such as 2024-03-31T08:00:00+05:00, "
+        f"in the years {FIRST_YEAR} to {LAST_YEAR}"
+    ),
+]
+UnitId = Annotated[
+    Name | Annotated[int, Field(strict=True, ge=0, le=10**18)],
+    _expecting("a name of 1 to 200 characters, or a whole number"),
+]
+CountsByState = Annotated[
+    Annotated[list[Count], ByState] | Annotated[dict[Name, Count], ByState],
+    _expecting(f"whole numbers from 0 to {MAX_UNITS:,}, as a list in the order of states or an object by state"),
+]
+CostsByState = Annotated[
+    Annotated[list[Signed], ByState] | Annotated[dict[Name, Signed], ByState],
+    _expecting(f"numbers within ±{MAX_MAGNITUDE:g}, as a list in the order of states or an object by state"),
+]
 
 
 # A plain dictionary: a million models would take several times the time and memory.
 @with_config(Model.model_config)
 class StateChange(TypedDict):
-    equipment_id: Name | Annotated[int, Field(strict=True, ge=0, le=10**18)]
+    equipment_id: UnitId
     """The unit."""
     at: LogTime
     """When it entered the state: a number in any one unit of time, or an ISO 8601 date or time (UTC by default)."""
@@ -56,7 +100,7 @@ class MarkovForecastRequest(FleetRequest):
     """State changes to estimate the rates from, in any order. With dates, times are in days."""
     parameters: Annotated[dict[Name, float], Field(max_length=1_000)] = Field(default_factory=dict)
     """The values of the names in the expressions, in the units that those need."""
-    initial_counts: Annotated[list[Count], ByState] | Annotated[dict[Name, Count], ByState] | None = None
+    initial_counts: CountsByState | None = None
     """Units in each state at time 0, in the order of `states` or by name. By default the counts at the end of the
     log or the records; for a matrix, one unit in the first working state."""
     at: Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_TIMES)] | None = None
@@ -66,7 +110,7 @@ class MarkovForecastRequest(FleetRequest):
     """The states that count as available. By default the first."""
     failed_states: States | None = None
     """The states that a failure leads to. By default all but the working ones; for a fleet, `failed`."""
-    costs: Annotated[list[Signed], ByState] | Annotated[dict[Name, Signed], ByState] | None = None
+    costs: CostsByState | None = None
     """Money for one unit in each state, per unit of time or step, in the order of `states` or by name. States that
     are not named cost nothing, and income is negative."""
     confidence: Confidence = 0.9

@@ -48,6 +48,7 @@ def test_floating_point_residue_opens_no_path(entry):
 def test_a_tiny_entry_that_was_meant_is_kept():
     assert solve([0, None, 1e-30])[0] == [0, 1, 1e-30]
     assert solve([1e3, None, 1e-15], False)[0][2] == 1e-15
+    assert solve([1e18, None, 1], False)[0][2] == 1
 
 
 @pytest.mark.parametrize(

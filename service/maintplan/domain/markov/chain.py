@@ -91,7 +91,7 @@ class _Reader:
             raise self.error(index, f"has {len(unknown)} unknowns, to {names}. Its sum settles one: give the others")
         row[unknown] = 0
         size = 1.0 if self.is_discrete else float(np.abs(row).max())
-        _clear_residues(row, size)
+        _clear_residues(row, min(size, 1.0))
         self.check_entries(index, row)
         if len(unknown):
             rest = math.fsum([float(self.is_discrete), *(-row).tolist()])

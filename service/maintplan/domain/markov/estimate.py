@@ -90,7 +90,10 @@ class Estimate:
         if found := names((exits > 0) & (exits < FEW_MOVES)):
             message = f"Fewer than {FEW_MOVES} moves out of {found} were seen: rely on the intervals, not the means."
             notices.append(Notice("few_transitions", message))
-        for early, pattern in ((True, "most end early and a few last very long"), (False, "few end early")):
+        for early, pattern in (
+            (True, "most end early and a few last very long"),
+            (False, "they end at much the same age, as with wear"),
+        ):
             if found := names(np.array([t is not None and t.is_far and (t.gap > 0) == early for t in self.tests])):
                 message = (
                     f"The stays in {found} are far from exponential, which the chain assumes: {pattern}. Given a long "

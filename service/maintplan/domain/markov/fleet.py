@@ -72,6 +72,19 @@ def read_fleet(history: FleetHistory, fleet_size: int | None = None) -> tuple[St
     return stays.with_steady_units((fleet_size or on_record) - on_record, WORKING), notices
 
 
+def check_positions(history: FleetHistory, most_working: float) -> list[Notice]:
+    """Warn when a forecast has more units at work than the fleet has ever had room for."""
+    starts, stops = np.sort(np.nan_to_num(history.installed, nan=-np.inf)), np.sort(history.stopped)
+    room = int((np.arange(1, len(starts) + 1) - np.searchsorted(stops, starts, side="right")).max())
+    if round(most_working) <= room:
+        return []
+    message = (
+        f"The forecast has up to {most_working:,.0f} units at work, but the records never show more than {room:,} at "
+        "once. The chain returns units to work whether or not a position is free: read the excess as spares."
+    )
+    return [Notice("more_units_than_positions", message)]
+
+
 def _read(history: FleetHistory) -> _Reading:
     """Each spell gives up to four events, in the columns installed, stopped, repair started and repaired."""
     begun = np.where(np.isnan(history.installed), history.stopped, history.installed)
