@@ -171,6 +171,7 @@ ENCRYPTED = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1".ljust(1152, b"\0") + "EncryptedP
         (writers.json_objects(ROWS)[:-9], "cut off"),
         ("<html><body>Please sign in</body></html>", "no table"),
         ("[]", "no rows"),
+        (writers.delimited([[*row, "x"] for row in ROWS], line_end=""), "one line"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )

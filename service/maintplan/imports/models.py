@@ -100,6 +100,7 @@ class RejectedRow(Model):
 
 class SkippedRow(Model):
     row: int
+    """As a spreadsheet numbers it."""
     text: str
 
 

@@ -123,6 +123,8 @@ def _table(sheet: Sheet, wanted: set[str]) -> Table:
     score, first, last = _known_header(head, {folded(header) for header in wanted}) or (0, *_likely_header(head))
     spellings = _spellings([row for _, row in head[first : last + 1]]) if first <= last else []
     last += last + 1 < len(head) and _numbers_the_columns(head[last + 1][1])
+    if len(head) == 1 and spellings and _has_date(head[0][1]):
+        raise UnreadableFileError("The whole file is one line. With curl, send it with --data-binary, not -d.")
     lengths = sorted(_length(row) for _, row in head[last + 1 :])
     # Cells past the header that most rows have are columns with no name. In a few rows they are a fault.
     width = max(sheet.width, lengths[len(lengths) // 4] if len(lengths) > 3 else 0, 0 if spellings else lengths[-1])
