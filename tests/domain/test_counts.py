@@ -32,6 +32,11 @@ def test_firm_units_move_the_law_up():
     assert masses.probabilities == pytest.approx(stats.poisson(4.5, loc=30).pmf(masses.values), abs=1e-12)
 
 
+@pytest.mark.parametrize(("mean", "variance"), [(1e-200, 1e-190), (1e-12, 1e6), (1e-3, 1e15)])
+def test_demand_that_is_almost_never_there_has_an_interval_of_zero(mean, variance):
+    assert CountLaw(mean, variance).interval(0.99) == (0, 0)
+
+
 def test_known_demand_has_an_interval_of_one_number():
     assert CountLaw(12, 0).interval(0.99) == (12, 12)
     assert CountLaw(0, 0).interval(0.99) == (0, 0)

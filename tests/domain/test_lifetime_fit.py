@@ -117,6 +117,13 @@ def test_a_family_with_no_finite_estimate_is_left_out_with_its_reason(sample):
         rank_families(sample, ["weibull"])
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_lives_that_differ_only_by_rounding_sink_no_other_family(seed):
+    ranking = rank_families(LifeSample.of(0.26 * (1 + 1e-9 * np.random.default_rng(seed).uniform(size=30))))
+    assert ranking.best.lifetime.quantile(0.5) == pytest.approx(0.26)
+    assert {fit.lifetime.family for fit in ranking.fits} | set(ranking.left_out) == set(FAMILIES)
+
+
 def test_no_failure_is_refused():
     with pytest.raises(NoEstimateError, match="no failure"):
         rank_families(LifeSample.of([1, 2], [False, False]))

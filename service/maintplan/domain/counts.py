@@ -68,10 +68,13 @@ class CountLaw:
         if self.firm:
             rest = CountLaw(mean - self.firm, variance).cdf(np.maximum(count - self.firm, 0.0))
             return np.where(count < self.firm, 0.0, rest)
-        if mean == 0 or variance <= self.least_variance:
+        if mean < NEGLIGIBLE / 100 or variance <= self.least_variance:
             return np.clip(count + 1.0 - mean, 0, 1)
         if abs(variance - mean) <= 1e-8 * mean:
             return special.pdtr(count, mean)
+        # The negative binomial, in whichever form keeps the digits of its small argument.
+        if variance > 2 * mean:
+            return special.betainc(mean**2 / (variance - mean), count + 1, mean / variance)
         if variance > mean:
             return special.betaincc(count + 1, mean**2 / (variance - mean), (variance - mean) / variance)
         trials, longer, success = self._binomials
@@ -106,7 +109,13 @@ class CountLaw:
 
     def masses(self) -> Masses:
         first, last = self.support
-        probabilities = np.maximum(np.diff(self.cdf(np.arange(first, last + 1.0)), prepend=0.0), 0)
+        if (mean := self.mean - self.firm) > 0 and self.variance >= mean:
+            # These tails can be long, and each mass is a plain multiple of the one before.
+            counts, share = np.arange(first, last, dtype=float) - self.firm, mean / self.variance
+            logs = np.append(0.0, np.log((mean * share + counts * (1 - share)) / (counts + 1)).cumsum())
+            probabilities = np.exp(logs - logs.max())
+        else:
+            probabilities = np.maximum(np.diff(self.cdf(np.arange(first, last + 1.0)), prepend=0.0), 0)
         return Masses(first, probabilities / probabilities.sum())
 
     @cached_property

@@ -122,7 +122,10 @@ def rank_families(sample: LifeSample, families: Iterable[str] = tuple(FAMILIES))
         if law not in (Exponential, Weibull):
             condensed = condensed or exact.condensed()
         try:
-            fits.append(_fit(law, lives, longest, exact, condensed or exact))
+            with np.errstate(all="ignore"):
+                fits.append(_fit(law, lives, longest, exact, condensed or exact))
+        except (ArithmeticError, np.linalg.LinAlgError):
+            left_out[family] = "its likelihood is too sharp or too flat to compute with"
         except NoEstimateError as reason:
             left_out[family] = reason.message
     if not fits:
@@ -149,9 +152,8 @@ def _fit(law: type[Lifetime], lives: LifeSample, longest: float, exact: Likeliho
         coordinates, covariance = estimators.estimate_additive_weibull(condensed)
     is_scale = np.array([name.endswith("scale") for name in law.parameter_names()])
     try:
-        with np.errstate(over="ignore"):
-            log_likelihood = exact(law.from_log_parameters(coordinates)) - lives.failures * math.log(longest)
-            lifetime = law.from_log_parameters(coordinates + is_scale * math.log(longest))
+        log_likelihood = exact(law.from_log_parameters(coordinates)) - lives.failures * math.log(longest)
+        lifetime = law.from_log_parameters(coordinates + is_scale * math.log(longest))
     except InvalidInputError:
         raise NoEstimateError(estimators.RUNS_OFF) from None
     if not (math.isfinite(log_likelihood) and np.all(np.abs(coordinates) < 500) and np.all(np.isfinite(covariance))):
