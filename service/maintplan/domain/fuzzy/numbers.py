@@ -80,7 +80,7 @@ def kinks_of(numbers: Iterable[FuzzyNumber]) -> tuple[float, ...]:
 def highest_level(holds: Callable[[Floats], Bools]) -> float:
     """For a condition that holds up to some level and no further; 0 if it never does."""
     low, high = 0.0, 1.0
-    for _ in range(5):
+    for _ in range(7):
         alpha = low + (high - low) * np.linspace(0, 1, 257)
         held = np.count_nonzero(holds(alpha))
         if held in (0, len(alpha)):

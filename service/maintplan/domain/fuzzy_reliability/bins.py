@@ -94,25 +94,26 @@ def fit_bins(
 def _merge_thin_bins(sample: LifeSample, place: Ints, edges: Floats) -> list[LoadBin]:
     """Join the thinnest bin to its thinner neighbour until each has a Weibull fit. Empty bins are left out."""
     bins = [LoadBin(edges[at], edges[at + 1], sample.select(place == at)) for at in np.unique(place[place >= 0])]
-    laws = [_weibull(load_bin) for load_bin in bins]
-    while len(bins) > 1 and None in laws:
+    stands = [_has_estimate(load_bin.lives) for load_bin in bins]
+    while len(bins) > 1 and not all(stands):
         failures = [load_bin.lives.failures for load_bin in bins]
-        thin = min((at for at, law in enumerate(laws) if law is None), key=failures.__getitem__)
+        thin = min((at for at in range(len(bins)) if not stands[at]), key=failures.__getitem__)
         first = min(thin, min((at for at in (thin - 1, thin + 1) if 0 <= at < len(bins)), key=failures.__getitem__))
         left, right = bins[first : first + 2]
         inside = np.isin(place, np.flatnonzero((edges[:-1] >= left.load_from) & (edges[1:] <= right.load_to)))
         joined = replace(left, load_to=right.load_to, lives=sample.select(inside), parts=left.parts + right.parts)
-        bins[first : first + 2], laws[first : first + 2] = [joined], [_weibull(joined)]
+        bins[first : first + 2], stands[first : first + 2] = [joined], [_has_estimate(joined.lives)]
     return bins
 
 
-def _weibull(load_bin: LoadBin) -> Lifetime | None:
-    if load_bin.lives.informative.failures < MIN_FAILURES:
-        return None
+def _has_estimate(lives: LifeSample) -> bool:
+    if lives.informative.failures < MIN_FAILURES:
+        return False
     try:
-        return fit_family(load_bin.lives, "weibull").lifetime
+        fit_family(lives, "weibull")
     except NoEstimateError:
-        return None
+        return False
+    return True
 
 
 def _fit(lives: LifeSample, own: LifeSample) -> tuple[Lifetime, str | None]:
