@@ -107,11 +107,11 @@ def test_the_best_of_many_nearly_equal_numbers_of_places_is_found(seed):
 
 
 def test_each_number_of_stations_gets_its_own_optimum():
-    rows = enumerated(FUZZY, RANGES).by_stations
+    rows = DesignSpace(FUZZY, RANGES).by_stations(enumerated(FUZZY, RANGES))
     assert rows.stations.tolist() == [1, 2, 3, 4, 5, 6]
     for row, stations in enumerate(range(1, 7)):
         alone = enumerated(FUZZY, replace(RANGES, stations=Span(stations, stations))).best
-        assert rows.cost[row] == pytest.approx(FUZZY.rank(alone), rel=5e-4)
+        assert rows.cost[row] == pytest.approx(FUZZY.rank(alone), rel=5e-5)
         assert rows.cost[row] == pytest.approx(FUZZY.rank(rows.design(row)), rel=1e-5)
 
 
@@ -127,7 +127,7 @@ def test_out_of_time_each_search_gives_its_best_so_far():
     space = DesignSpace(FUZZY, replace(RANGES, stations=Span(1, 1000)))
     counted, bred = enumerate_designs(space, Clock(0)), evolve_design(space, 0, Clock(0))
     assert counted.timed_out
-    assert 1 < len(counted.by_stations.stations) < 100
+    assert 1 < len(space.by_stations(counted).stations) < 100
     assert astuple(counted.best) == pytest.approx(astuple(enumerated(FUZZY, RANGES).best), rel=1e-3)
     assert bred.timed_out
     assert bred.convergence == [FUZZY.rank(bred.best)]

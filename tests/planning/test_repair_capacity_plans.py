@@ -88,7 +88,8 @@ def test_progress_only_rises(method):
 
 @pytest.mark.parametrize("period_days", [7, 30])
 def test_a_fleets_rate_is_per_day_whatever_the_period(period_days):
-    result, _ = plan(repaired_fleet(), fleet="pumps", failure_rate=None, period_days=period_days)
+    result, warnings = plan(repaired_fleet(), fleet="pumps", failure_rate=None, period_days=period_days)
+    assert "depends_on_time_unit" in warnings
     assert (result.failure_rate.centroid, result.time_unit) == (pytest.approx(150 / 300, rel=0.15), "days")
 
 

@@ -140,6 +140,7 @@ def test_warnings(changes, expected):
         ({"spares": span(0, 5000), "stations": span(1, 5000)}, LimitError, "25,005,000 designs"),
         ({"positions": 100_000, "repair_rate": 0.001}, LimitError, "share one unit of time"),
         ({"spares": span(0, 3), "stations": span(1, 2), "min_availability": 0.99}, InfeasibleError, "best is 0.9"),
+        ({"spares": span(0, 0), "min_availability": 0.9}, InfeasibleError, f"best is {1 / (1 + 0.01 * 19):.6g}"),
     ],
 )
 def test_bad_input_is_refused_before_it_is_queued(changes, error, cause):

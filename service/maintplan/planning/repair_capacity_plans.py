@@ -194,7 +194,7 @@ def plan_repair_capacity(request: RepairCapacityRequest, context: Context) -> Re
             "design may exist. Raise time_limit_seconds, or narrow stations and waiting_places.",
         )
     tables = {name: None if table is None else FuzzyResult.of(table) for name, table in vars(priced).items()}
-    rows = found.by_stations
+    rows = space.by_stations(found)
     costs = np.where(rows.stations == best.stations, priced.cost.centroid, rows.cost).tolist()
     return RepairCapacityResult.model_validate(
         asdict(best)
@@ -223,6 +223,11 @@ def _fleet_rate(request: RepairCapacityRequest, context: Context) -> FuzzyNumber
     counts = count_failures(context.fleet, request.period_days, request.count_removals).counts
     fitted, steadiness = fit_fuzzy_rate(counts), Steadiness.of(counts)
     context.add(fitted.notices + (steadiness.notices if steadiness.is_steady is False else []))
+    context.warn(
+        "depends_on_time_unit",
+        "This model adds a count of units to a flow of them, so its answer in days differs from its answer in months. "
+        "To size this fleet's shop and spares, use spare-pool-plans.",
+    )
     a, b, c, d, e = (point / request.period_days for point in fitted.number.points)
     return Parabolic(a, b, c, d, e, fitted.number.h, fitted.number.g)
 

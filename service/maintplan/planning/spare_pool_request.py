@@ -7,7 +7,14 @@ from pydantic import Field, model_validator
 from maintplan.domain.fuzzy.numbers import FuzzyNumber
 from maintplan.domain.repair.pool_designs import PoolCosts, PoolModel
 from maintplan.domain.repair.pool_network import Pool
-from maintplan.domain.repair.pool_search import MAX_POSITIONS, PoolSearch, check_ranges, first_ranges, require_reachable
+from maintplan.domain.repair.pool_search import (
+    MAX_POSITIONS,
+    MAX_STATIONS,
+    PoolSearch,
+    check_ranges,
+    first_ranges,
+    require_reachable,
+)
 from maintplan.planning.fields import MAX_MAGNITUDE, Confidence, FleetRequest, Model, NonNegative
 from maintplan.planning.fuzzy_numbers import DEFAULT_LEVELS, Levels, NonNegativeFuzzy, to_fuzzy
 from maintplan.planning.ranges import DEFAULT_SECONDS, CountRange, SearchSeconds
@@ -105,8 +112,10 @@ class SparePoolRequest(PoolTerms, FleetRequest):
         is_quick = model.failure_rate.is_crisp or (
             model.pool.positions + spares.high <= QUICK_FUZZY_UNITS and len(model.failure_rate.kinks) < 12
         )
-        if self.spares and self.stations and (self.min_availability or self.min_fill_rate) and is_quick:
-            require_reachable(model, search, spares.high, stations.high)
+        if self.spares and (self.min_availability or self.min_fill_rate) and is_quick:
+            # With a station for every unit none waits, so no more stations could help.
+            enough = min(model.pool.positions + spares.high, MAX_STATIONS) if stations.high else 0
+            require_reachable(model, search, spares.high, stations.high if self.stations else enough)
         return self
 
     def given_model(self) -> PoolModel:

@@ -30,4 +30,4 @@ def enumerate_designs(space: DesignSpace, clock: Clock, progress: Progress = ign
         if clock.left <= 0:
             break
     found = Designs.joined(parts)
-    return space.outcome(space.settle(found), found, timed_out=len(parts) < len(starts))
+    return CapacitySearch(space.settle(found).design(), found, timed_out=len(parts) < len(starts))

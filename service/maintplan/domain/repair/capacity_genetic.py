@@ -62,7 +62,7 @@ def evolve_design(
     settled = space.settle(seen)
     if (rank := space.model.rank(settled.design())) < least:
         best, convergence[-1] = settled, rank
-    return space.outcome(best, seen, clock.left <= 0, convergence)
+    return CapacitySearch(best.design(), seen, clock.left <= 0, convergence)
 
 
 def _random_genes(rng: np.random.Generator, count: int) -> Floats:

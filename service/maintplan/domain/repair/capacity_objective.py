@@ -8,7 +8,7 @@ from maintplan.domain.repair.rules import composite_rule
 from maintplan.domain.repair.spans import Span
 
 # Arrays of about this many numbers stay in the processor's cache, and in memory that the allocator reuses.
-BLOCK = 1600
+BLOCK = 1024
 
 
 class Objective:

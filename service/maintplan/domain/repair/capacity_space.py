@@ -1,6 +1,6 @@
 """The designs that a search for repair capacity may choose from, and the steps that both searches share."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -22,7 +22,8 @@ RULES = (16, 2e-4), (48, 1e-5), (384, 1e-7)
 # Designs within this share of the least coarse cost go on to the medium rule, and within CLOSE to the fine.
 NEAR, CLOSE = 5e-3, 1e-4
 MOST_NEAR, MOST_CLOSE = 8, 3
-WINDOW, MOST_WINDOWS = 0.15, 20
+# How far to either side of a rate the next rule looks, on the scale of `_spot`.
+WINDOW, FINE_WINDOW, MOST_WINDOWS = 0.15, 0.03, 20
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,10 @@ def check_counts(stations: Span[int], places: Span[int]) -> None:
 
 @dataclass(frozen=True)
 class CapacitySearch:
-    """What a search found. `convergence` is the least cost after each generation of the genetic method."""
+    """`found` holds coarsely priced designs. `convergence` is the genetic method's least cost by generation."""
 
     best: Design
-    by_stations: Designs
+    found: Designs
     timed_out: bool
     convergence: list[float] | None = None
 
@@ -128,7 +129,7 @@ class DesignSpace:
         ends = grid.take(width * np.flatnonzero(is_apart))
         return Designs.joined([best, ends]), np.append(group, group[is_apart])
 
-    def around(self, stations: Floats, rate: Floats, reach: float = WINDOW) -> Floats:
+    def around(self, stations: Floats, rate: Floats, reach: float) -> Floats:
         """A row of rates on both sides of each, within the range."""
         ends = self._rate(stations[:, None], self._spot(stations, rate)[:, None] + [-reach, reach])
         return np.linspace(ends[:, 0], ends[:, 1], 5, axis=1)
@@ -138,30 +139,30 @@ class DesignSpace:
         if self.model.is_crisp:
             return found.best()
         near = found.within(NEAR, MOST_NEAR)
-        close = self._refined(self.medium, near).within(CLOSE, MOST_CLOSE) if len(near.cost) > 1 else near
-        return self._refined(self.fine, close).best()
+        close = self._refined(self.medium, near, WINDOW).within(CLOSE, MOST_CLOSE) if len(near.cost) > 1 else near
+        return self._refined(self.fine, close, FINE_WINDOW).best()
 
-    def outcome(
-        self, best: Designs, found: Designs, timed_out: bool, convergence: list[float] | None = None
-    ) -> CapacitySearch:
-        """The settled `best`, beside the best that was found at each other number of stations."""
-        others = found.best_of_each(found.stations)
-        others = others.take(others.stations != best.stations[0])
-        if len(others.cost) and not self.model.is_crisp:
-            others = self._refined(self.medium, others)
-        rows = Designs.joined([best, self.priced(self.fine, others.stations, others.places, others.repair_rate)])
-        return CapacitySearch(best.design(), rows.take(np.argsort(rows.stations)), timed_out, convergence)
+    def by_stations(self, search: CapacitySearch) -> Designs:
+        """The best design, among the best that was found at each other number of stations."""
+        rows = search.found.best_of_each(search.found.stations)
+        if not self.model.is_crisp:
+            rows = self._refined(self.medium, rows, WINDOW)
+            rows = self.priced(self.fine, rows.stations, rows.places, rows.repair_rate)
+        best = Designs(*np.array([[*astuple(search.best), self.model.rank(search.best)]]).T)
+        rows = Designs.joined([best, rows.take(rows.stations != search.best.stations)])
+        return rows.take(np.argsort(rows.stations))
 
-    def _refined(self, objective: Objective, designs: Designs) -> Designs:
+    def _refined(self, objective: Objective, designs: Designs, reach: float) -> Designs:
         """Each design at the best rate near its own."""
         own = np.arange(len(designs.cost), dtype=float)
         for _ in range(MOST_WINDOWS):
             stations, before = designs.stations, designs.repair_rate
-            tried, group = self.minima(objective, stations, designs.places, self.around(stations, before), own)
+            tried, group = self.minima(objective, stations, designs.places, self.around(stations, before, reach), own)
             designs = tried.best_of_each(group)
             # Along a flat valley the optimum may lie beyond the window, which then moves after it.
-            if np.abs(self._spot(stations, designs.repair_rate) - self._spot(stations, before)).max() < 0.9 * WINDOW:
+            if np.abs(self._spot(stations, designs.repair_rate) - self._spot(stations, before)).max() < 0.9 * reach:
                 break
+            reach = WINDOW
         return designs
 
     def _busy(self, stations: Floats, rate: Floats | float) -> Floats:

@@ -33,12 +33,11 @@ def follow_dips(
     steps, rises = np.diff(points), np.diff(values)
     rows, left = np.nonzero((rises[:, :-1] < 0) & (rises[:, 1:] >= 0) & (steps[:, :-1] > 0) & (steps[:, 1:] > 0))
     x, f = (table[rows[:, None], left[:, None] + np.arange(3)] for table in (points, values))
-    # A first dip may be far from convex, so it is given twice the depth that a convex one could have.
-    for allowance in (2, *[1] * MOST_ROUNDS):
+    for round_number in range(MOST_ROUNDS):
         steps = np.diff(x)
         slopes = np.diff(f) / steps
-        # A convex dip stays above the lines that extend its two sides.
-        depth = allowance * (np.abs(slopes) * steps[:, ::-1]).max(axis=1)
+        # A convex dip stays above the lines that extend its two sides. A first one may be far from convex.
+        depth = (1 if round_number else 2) * (np.abs(slopes) * steps[:, ::-1]).max(axis=1)
         is_open = (depth > tolerance * f[:, 1]) & (steps.sum(axis=1) > 1e-11 * np.abs(x[:, 2]))
         is_open &= f[:, 1] - depth <= np.maximum(least[group[rows]], least.min() * (1 + margin))
         if not is_open.any():
@@ -48,7 +47,9 @@ def follow_dips(
         vertex = x[:, :1] + (steps[:, :1] + width * slopes[:, :1] / -np.diff(slopes)) / 2
         halving = (x[:, 1:2] + np.where(steps[:, :1] > steps[:, 1:], x[:, :1], x[:, 2:])) / 2
         even = x[:, :1] + width * (np.arange(spread) + 0.5) / max(spread, 1)
-        tried = np.hstack([vertex + width * [-0.04, 0, 0.04], halving, even]).clip(x[:, :1], x[:, 2:])
+        # A smooth dip is done in two rounds. One that lasts longer also has its wider side halved each round.
+        extra = [even, halving] if round_number > 1 else [even]
+        tried = np.hstack([vertex + width * [-0.04, 0, 0.04], *extra]).clip(x[:, :1], x[:, 2:])
         found = evaluate(rows.repeat(tried.shape[1]), tried.ravel()).reshape(tried.shape)
         x, f = _around_lowest(np.hstack([x, tried]), np.hstack([f, found]), width * 1e-4)
         np.minimum.at(least, group[rows], f[:, 1])

@@ -225,7 +225,7 @@ def _unreachable(
         name, field, wanted, reached = "a fill rate", "min_fill_rate", search.min_fill_rate or 0, fill_rate
     pool = model.pool
     load = pool.positions * model.failure_rate.support[1] * pool.repair_time_a_failure
-    cure = "Allow more spares"
+    cure = "Allow more spares or stations" if search.stations and _repairs(model) else "Allow more spares"
     if timed_out:
         cure = "The time limit ended the search: raise time_limit_seconds"
     elif _repairs(model) and load >= stations:
