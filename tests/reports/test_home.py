@@ -7,15 +7,16 @@ from urllib.parse import unquote
 from uuid import uuid4
 
 import pytest
-from fastapi.testclient import TestClient
 from lxml import html
 
 from maintplan.api import held_files
-from maintplan.api.app import create_app
 from maintplan.planning.registry import run_kinds
+from maintplan.storage.database import make_engine
 from maintplan.storage.keys import create_key
+from maintplan.storage.migrate import migrate
 from tests.support.example_runs import MARKUP, table_on, texts
 from tests.support.requests import new_fleet, run
+from tests.support.service import running_service
 
 SAMPLES = Path(__file__).parents[1] / "imports" / "samples"
 TERMS = {
@@ -205,10 +206,13 @@ def test_a_post_from_another_origin_is_refused(client, headers):
     assert fleet_of(client, page).status_code == 404
 
 
-def test_a_key_that_only_reads_gets_no_form_and_a_plan_records_its_key(engine):
+def test_a_key_that_only_reads_gets_no_form_and_a_plan_records_its_key(new_database):
+    migrate(engine := make_engine(url := new_database()))
     with engine.begin() as connection:
         (_, reads), (key_id, writes) = (create_key(connection, scope, scope) for scope in ("read", "write"))
-    with TestClient(create_app(engine), base_url="http://127.0.0.1", follow_redirects=False) as client:
+    engine.dispose()
+    with running_service("--no-worker", database_url=url) as service:
+        client = service.client
         assert not opened(client.post("/sign-in", data={"key": reads}, follow_redirects=True)).forms
         page = opened(client.post("/sign-in", data={"key": writes}, follow_redirects=True))
         assert page.xpath("//a[.='Sign out']")

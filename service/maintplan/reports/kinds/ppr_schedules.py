@@ -9,7 +9,7 @@ from functools import partial
 from maintplan.planning.wording import counted
 from maintplan.reports.charts import BLUE, BLUES, PALE, Axis, Bars, Chart
 from maintplan.reports.content import Column, Event, Fact, Json, Report, Run, Section, Table, filled, given, pluck
-from maintplan.reports.formats import money, number, shortened
+from maintplan.reports.formats import money, number, shortened, whole
 from maintplan.reports.inputs import law_text
 
 METHOD = (
@@ -37,7 +37,8 @@ def describe(run: Run) -> Report:
     result, request = run.result, run.request
     windows = result["windows"]
     used = sum(window["replacements"] > 0 for window in windows)
-    split = f"{money(result['waste_cost'])} in wasted life\n{money(result['downtime_cost'])} in downtime"
+    write = whole if result["total_cost"] >= 1000 else money
+    split = f"{write(result['waste_cost'])} in wasted life\n{write(result['downtime_cost'])} in downtime"
     figures = given(
         Fact("Total cost", result["total_cost"], "money", split),
         Fact("Replacements", len(result["replacements"]), "whole", f"in {used:,} of {counted(len(windows), 'window')}"),
@@ -45,7 +46,7 @@ def describe(run: Run) -> Report:
         Fact("Saved", result["saving_over_greedy"] or None, "money", "against the greedy method"),
         Fact(
             "Most that could still be saved",
-            result["gap"],
+            0 if result["stopped"] == "optimal" else result["gap"],
             "percent",
             f"no schedule costs under {money(result['lower_bound'])}",
         ),

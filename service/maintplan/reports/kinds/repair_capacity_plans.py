@@ -1,5 +1,6 @@
 """The report of a repair capacity plan."""
 
+from maintplan.planning.wording import counted
 from maintplan.reports.charts import BLUE, DASHED, VERMILION, Axis, Chart, Layer, Line, Rule
 from maintplan.reports.content import Column, Fact, Json, Report, Run, Section, Style, Table, given, pluck
 from maintplan.reports.formats import money, number, span
@@ -26,7 +27,9 @@ def describe(run: Run) -> Report:
     result, unit = run.result, run.time_unit.removesuffix("s")
     cost = f"Cost per {unit}"
     figures = [
-        Fact("Stations", result["stations"], "whole", f"waiting places at each: {number(result['waiting_places'])}"),
+        Fact(
+            "Stations", result["stations"], "whole", f"each with {counted(result['waiting_places'], 'waiting place')}"
+        ),
         Fact("Repair rate", result["repair_rate"], note=f"per station per {unit}"),
         Fact("New units to buy", result["supply"], note=f"per {unit}"),
         Fact("Cost (centroid)", result["cost"]["centroid"], "money", f"per {unit}" + reach_note(result["cost"], money)),
