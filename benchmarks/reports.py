@@ -20,7 +20,7 @@ PLOTTING = ("matplotlib", "xlsxwriter", "icalendar")
 
 
 def schedule(parts: int, windows: int) -> dict[str, Any]:
-    """With no limits, so that the greedy method, which is quick, always finds a schedule to report."""
+    """With loose limits, so that the greedy method, which is quick, always finds a schedule to report."""
     request = make_request(parts, windows, seed=1)
     for window in request["windows"]:
         window["max_downtime_hours"] *= 100

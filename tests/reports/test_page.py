@@ -103,10 +103,10 @@ def test_a_large_schedule_is_summarised_and_says_so():
     assert "the 25 costliest of" in page
 
 
-def test_a_large_fit_is_summarised():
+def test_a_large_fit_is_summarised_without_reading_its_sample():
     durations = np.random.default_rng(1).weibull(2, 30_000).tolist()
     run = computed_run("lifetime-fits", {"sample": {"durations": durations}, "families": ["weibull"]})
-    assert len(report_page(run).encode()) < 300_000
+    assert len(report_page(run, read_request=pytest.fail).encode()) < 300_000
 
 
 def test_the_service_starts_without_plotting_code():

@@ -36,7 +36,7 @@ async def get_run_report(id: RunId, engine: Database) -> HTMLResponse:
 
     A run that is unfinished, failed or cancelled has a page that says so.
     """
-    return page_response(await to_thread.run_sync(lambda: report_page(_read(engine, id), True), limiter=_drawing))
+    return page_response(await to_thread.run_sync(_page, engine, id, limiter=_drawing))
 
 
 @router.get(
@@ -87,9 +87,17 @@ async def export_run(
     return StreamingResponse(_chunks(file), media_type=MEDIA_TYPES[format], headers=headers)
 
 
-def _read(engine: Engine, run_id: UUID) -> runs.StoredRun:
+def _page(engine: Engine, run_id: UUID) -> str:
+    def read_request() -> str:
+        with engine.connect() as connection:
+            return runs.get_request_json(connection, run_id)
+
+    return report_page(_read(engine, run_id, with_request=False), True, read_request)
+
+
+def _read(engine: Engine, run_id: UUID, with_request: bool = True) -> runs.StoredRun:
     with engine.connect() as connection:
-        return runs.get_run(connection, run_id)
+        return runs.get_run(connection, run_id, with_request)
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:

@@ -19,15 +19,16 @@ Style = Literal["text", "number", "rate", "exact", "whole", "money", "percent", 
 
 
 class Run:
-    """A stored run. Its request is parsed only if a report asks for it, since it can hold millions of rows."""
+    """A stored run. Its request is read only if a report asks for it, since it can hold millions of rows."""
 
-    def __init__(self, stored: StoredRun) -> None:
+    def __init__(self, stored: StoredRun, read_request: Callable[[], str] | None = None) -> None:
         self.heading = stored.heading
         self._stored = stored
+        self._read_request = read_request or (lambda: stored.request_json)
 
     @cached_property
     def request(self) -> Json:
-        return from_json(self._stored.request_json)
+        return from_json(self._read_request())
 
     @cached_property
     def result(self) -> Json:

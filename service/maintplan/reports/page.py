@@ -1,6 +1,6 @@
 """A run as one self-contained HTML page."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
@@ -26,12 +26,13 @@ class ShownTable:
     rows: list[tuple[bool, tuple[str, ...]]]
 
 
-def report_page(stored: StoredRun, served: bool = False) -> str:
+def report_page(stored: StoredRun, served: bool = False, read_request: Callable[[], str] | None = None) -> str:
     """The run's report, or what became of the run if it has no result.
 
     A page that is `served` links to the home page and the exports; otherwise it is fit to be saved as a file.
+    `read_request` gives the request's JSON, for a run that was read without it.
     """
-    run = Run(stored)
+    run = Run(stored, read_request)
     values = {"run": run.heading, "title": kind_title(run.heading["kind"]), "served": served}
     if run.heading["status"] != "succeeded":
         return render("unfinished.html", is_finished=stored.is_finished, **values)

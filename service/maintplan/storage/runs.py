@@ -60,10 +60,16 @@ def find_by_idempotency_key(connection: Connection, idempotency_key: str, key_id
     return connection.execute(select(runs.c.id, runs.c.request_hash).where(same)).first()
 
 
-def get_run(connection: Connection, run_id: UUID) -> StoredRun:
-    columns = [*(runs.c[name] for name in HEADING), cast(runs.c.request, Text), cast(runs.c.result, Text)]
+def get_run(connection: Connection, run_id: UUID, with_request: bool = True) -> StoredRun:
+    """Without its request, which can be large, the run has `null` there."""
+    request_text = cast(runs.c.request, Text) if with_request else literal("null")
+    columns = [*(runs.c[name] for name in HEADING), request_text, cast(runs.c.result, Text)]
     *heading, request, result = _found(connection.execute(select(*columns).where(runs.c.id == run_id)).first(), run_id)
     return StoredRun(dict(zip(HEADING, heading, strict=True)), request, result)
+
+
+def get_request_json(connection: Connection, run_id: UUID) -> str:
+    return _found(connection.execute(select(cast(runs.c.request, Text)).where(runs.c.id == run_id)).first(), run_id)[0]
 
 
 def get_status(connection: Connection, run_id: UUID) -> str:
