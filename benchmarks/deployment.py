@@ -23,7 +23,7 @@ from tests.support.service import MAINTPLAN, environment, free_port
 
 CONNECTION_ERRORS = (OSError, http.client.HTTPException)
 # Too large to be solved within its time limit, so it keeps a core busy until it is cancelled.
-LONG_SOLVE = make_request(2000, 24, seed=1, recurring=True) | {"method": "optimize", "time_limit_seconds": 300}
+LONG_SOLVE = make_request(5000, 104, seed=1, recurring=True) | {"method": "optimize", "time_limit_seconds": 300}
 
 
 @dataclass

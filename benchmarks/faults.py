@@ -40,7 +40,7 @@ class Client:
 
 
 def job(number: int) -> dict[str, Any]:
-    return make_request(150, 12, seed=number) | {"method": "optimize", "time_limit_seconds": 0.4}
+    return make_request(400, 24, seed=number) | {"method": "optimize", "time_limit_seconds": 0.4}
 
 
 def send_jobs(client: Client) -> list[str]:

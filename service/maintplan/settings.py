@@ -26,7 +26,7 @@ class Settings(BaseSettings):
 
     database_url: SecretStr | None = None
     data_dir: Path = Field(default_factory=default_data_dir)
-    max_body_mb: int = Field(default=64, ge=1, le=512)
+    max_body_mb: int = Field(default=128, ge=1, le=512)
     max_queued_jobs: int = Field(default=1000, ge=1)
     max_job_seconds: float = Field(default=7200, gt=0)
     max_job_memory_mb: int = Field(default=4096, ge=128)

@@ -1,5 +1,6 @@
 import json
 import socket
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given
@@ -38,6 +39,27 @@ def test_values_and_containers_are_counted_outside_strings(monkeypatch):
             check_json(json.dumps([*fits, fits[0]]).encode())
 
 
+def widest(value):
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else []
+    return max([len(value) * isinstance(value, dict) if inner else 0, *map(widest, inner)])
+
+
+@given(VALUES)
+def test_fields_are_counted_for_each_object_apart(value):
+    value = [value, {"a:": {"b": 1, "c": [{}]}, "d": 0, "e": 0}] * 20
+    with patch.object(bodies, "MAX_JSON_FIELDS", widest(value)):
+        check_json(json.dumps(value).encode())
+    with patch.object(bodies, "MAX_JSON_FIELDS", widest(value) - 1), pytest.raises(LimitError):
+        check_json(json.dumps(value).encode())
+
+
+def test_a_long_list_of_bad_items_is_refused_at_its_first(client):
+    answer = client.post("/v1/lifetime-fits", json={"sample": {"durations": [1, *["1,5"] * 100_000]}})
+    assert [fault["field"] for fault in answer.json()["errors"] if "durations" in fault["field"]] == [
+        "sample.durations.1"
+    ]
+
+
 @pytest.mark.parametrize("text", ["\ud83d", "a\ude00", "\ude00\ud83d", "\ud83d\\\ude00"])
 def test_half_a_character_is_refused(text):
     with pytest.raises(InvalidInputError):
@@ -49,7 +71,7 @@ def test_half_a_character_is_refused(text):
     ("body", "status", "words"),
     [
         (b"[" * 1_000_000, 422, "deeper than 32"),
-        (b"[" + b"[]," * 2_000_000 + b"[]]", 413, "2,000,000 arrays"),
+        (b"[" + b"[]," * 2_500_000 + b"[]]", 413, "2,500,000 arrays"),
         (b'{"demand_rate": 1', 422, "not valid JSON"),
         (b'{"demand_rate": NaN}', 422, "finite"),
         (b'{"demand_rate": ' + b"9" * 5000 + b"}", 400, "cannot be read"),

@@ -69,7 +69,7 @@ class _Comparison:
         if (pair := (id(old), id(new), is_request)) in self.under_way:
             return []
         self.under_way.add(pair)
-        faults, before, now = [], _forms(old, self.old), _forms(new, self.new)
+        faults, before, now = [], forms(old, self.old), forms(new, self.new)
         if is_request and isinstance(old, dict) and "default" in old and _default(new) != old["default"]:
             faults.append(f"{where} has another default")
         for form in before:
@@ -102,15 +102,15 @@ class _Comparison:
                 yield from self.schema(before, now, f"{where}[]", is_request)
 
 
-def _forms(schema, contract):
+def forms(schema, contract):
     """The alternatives that a schema allows, each with one type, and with references followed."""
     if isinstance(schema, bool):
-        return _forms({}, contract) if schema else []
+        return forms({}, contract) if schema else []
     own = {key: value for key, value in schema.items() if key not in ("$ref", "anyOf", "oneOf")}
     if "$ref" in schema:
-        return _forms(contract["components"]["schemas"][schema["$ref"].rpartition("/")[2]] | own, contract)
+        return forms(contract["components"]["schemas"][schema["$ref"].rpartition("/")[2]] | own, contract)
     if options := schema.get("anyOf") or schema.get("oneOf"):
-        return [form for option in options for form in _forms(own | option, contract)]
+        return [form for option in options for form in forms(own | option, contract)]
     types = schema.get("type", ANY_TYPE)
     return [own | {"type": kind} for kind in ([types] if isinstance(types, str) else types)]
 

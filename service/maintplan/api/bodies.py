@@ -16,13 +16,15 @@ from maintplan.settings import MEGABYTE
 MAX_JSON_DEPTH = 32
 # Parsed, a value takes up to 100 times the room of its text, so the size alone does not bound the memory.
 MAX_JSON_VALUES = 10_000_000
-MAX_JSON_CONTAINERS = 2_000_000
+MAX_JSON_CONTAINERS = 2_500_000
+# Each unknown field costs an error message.
+MAX_JSON_FIELDS = 10_000
 LARGE_BYTES = 4 * MEGABYTE
 LARGE_AT_ONCE = 3
 # A form's text fields; the sign-in page takes these from anyone.
 MAX_FORM_BYTES = MEGABYTE
 
-NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
+NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},:'))
 HALF_CHARACTER = re.compile(rb"\\ud(?:[89ab]..(?!\\ud[c-f])|[c-f](?<!\\ud[89ab]..\\ud[c-f]))", re.IGNORECASE)
 
 
@@ -36,21 +38,29 @@ def check_json(body: bytes) -> None:
     text = body.replace(b"\\\\", b"_").replace(b'\\"', b"_")
     if b"\\" in text and HALF_CHARACTER.search(text):
         raise InvalidInputError("The JSON holds half of a \\u surrogate pair. Was a text cut mid-character?", "body")
-    if len(text) < MEGABYTE and text.count(b"[") + text.count(b"{") <= MAX_JSON_DEPTH:
+    if len(text) <= MAX_JSON_FIELDS and text.count(b"[") + text.count(b"{") <= MAX_JSON_DEPTH:
         return
     marks = np.frombuffer(text.translate(None, NOT_STRUCTURE), np.uint8)
     marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]
     is_comma = marks == ord(",")
-    brackets = marks[~is_comma & (marks != ord('"'))]
-    opens = (brackets == ord("[")) | (brackets == ord("{"))
-    if brackets.size > 2 * MAX_JSON_CONTAINERS or np.count_nonzero(is_comma) >= MAX_JSON_VALUES:
+    marks = marks[~is_comma & (marks != ord('"'))]
+    is_bracket = marks != ord(":")
+    if np.count_nonzero(is_bracket) > 2 * MAX_JSON_CONTAINERS or np.count_nonzero(is_comma) >= MAX_JSON_VALUES:
         raise BodyTooLargeError(
             f"The JSON holds more than {MAX_JSON_VALUES:,} values or {MAX_JSON_CONTAINERS:,} arrays and objects. "
             "Send it in parts, or import the records as a file and name their fleet.",
             "body",
         )
-    if np.cumsum(np.where(opens, 1, -1)).max(initial=0) > MAX_JSON_DEPTH:
+    places = np.flatnonzero(is_bracket)
+    opens = np.isin(marks[places], (ord("["), ord("{")))
+    depths = np.cumsum(np.where(opens, 1, -1))
+    if depths.max(initial=0) > MAX_JSON_DEPTH:
         raise LimitError(f"The JSON nests deeper than {MAX_JSON_DEPTH} levels. /docs shows the request's form.", "body")
+    if marks.size - places.size > MAX_JSON_FIELDS:
+        # Among the stretches at one depth, those from one opening bracket to the next are one object's.
+        by_depth, colons = np.argsort(depths, kind="stable"), np.diff(places, append=marks.size) - 1
+        if np.bincount(np.cumsum(opens[by_depth]), colons[by_depth]).max(initial=0) > MAX_JSON_FIELDS:
+            raise LimitError(f"A JSON object has more than {MAX_JSON_FIELDS:,} fields. Rows go in an array.", "body")
 
 
 class BodyLimits:

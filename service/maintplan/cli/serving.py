@@ -145,9 +145,11 @@ def _serve_api(
 
     for duty in (announce, pass_on_stop):
         threading.Thread(target=duty, daemon=True).start()
-    # Quick requests get the interpreter back sooner from a computing thread, and collections skip what is loaded.
+    # Quick requests get the interpreter back sooner from a computing thread.
     sys.setswitchinterval(0.001)
+    # Otherwise the collector walks the loaded libraries and a large request again and again while it is parsed.
     gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
     # Once it has stopped, uvicorn raises the signal again.
     with suppress(SystemExit):
         server.run([listener])

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
 
+from maintplan.planning.fail_fast import fail_fast_in_long_collections
+
 MAX_MAGNITUDE = 1e18
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 
@@ -14,6 +16,11 @@ class Model(BaseModel):
     """Refuses unknown fields, NaN and infinity. A string under a field is its description in the contract."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        fail_fast_in_long_collections(schema := handler(source))
+        return schema
 
 
 class RunResult(Model):
