@@ -161,7 +161,7 @@ def test_with_no_scrap_nothing_is_bought_but_what_the_pool_lacks():
     empty, _ = plan(WEARING, repair=repair)
     assert sum(period.expected_order for period in empty.stock.periods) == 0
     in_shop = round(empty.pool.units.in_repair + empty.pool.units.waiting_for_repair)
-    assert empty.pool_shortfall == empty.pool.spares - in_shop > 0
+    assert empty.order_now == empty.pool_shortfall == empty.pool.spares - in_shop > 0
     assert empty.summary.startswith(f"Order {empty.pool_shortfall} units now, once, to fill the repair pool.")
     assert plan(WEARING, repair=repair, opening_stock=empty.pool_shortfall)[0].summary.startswith("Order nothing now.")
 

@@ -131,7 +131,7 @@ def test_a_schedules_blocks_stand_at_their_window_and_assembly():
 def test_a_fleet_plans_order_is_the_same_in_its_decision_and_its_figure():
     run = example_run("fleet-plans")
     result = json.loads(run.result_json)
-    assert result["pool_shortfall"] > 0 < result["order_now"]
+    assert 0 < result["pool_shortfall"] < result["order_now"]
     assert run.heading["summary"].startswith(f"Order {key_figures(example_page('fleet-plans'))['Order now'][0]} units")
 
 

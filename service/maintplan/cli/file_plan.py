@@ -38,7 +38,8 @@ def plan_file(options: dict[str, Any]) -> None:
     stem = re.sub(r"[^\w.-]+", "-", file.stem)[:80]
     code = options["fleet"] if is_kept else f"{stem}-{secrets.token_hex(3)}"
     request = _plan_request(options | {"fleet": code})
-    import_options, settings = (_checked(model, _own(model, options)) for model in (ImportOptions, FleetSettings))
+    import_options = _checked(ImportOptions, _own(ImportOptions, options))
+    settings = _checked(FleetSettings, _own(FleetSettings, options))
     _check_outputs(options)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with open_database() as (_, engine), _fleet(engine, code, settings, is_kept), _naming_options():

@@ -59,9 +59,9 @@ class BacktestResult(RunResult):
 
 class FleetPlanResult(RunResult):
     order_now: int
-    """Units to order now. With `repair`, those that replace scrapped ones."""
+    """Units to order now: `stock.order_now`, plus any `pool_shortfall`."""
     pool_shortfall: int | None
-    """With `repair`: units to buy once, besides `order_now`, to own as many spares as the pool needs."""
+    """With `repair`: the units of `order_now` that are bought once, to own as many spares as the pool needs."""
     waiting_positions: int
     """Positions that lost their unit recently and have none yet. The order does not include units for them."""
     lifetime: LifetimeFitResult

@@ -70,8 +70,7 @@ def plan_fleet(request: FleetPlanRequest, context: Context) -> FleetPlanResult:
 
     context.progress(0.9, "describing the flow and the fleet's condition")
     flow = _describe_flow(request, context)
-    period_ends = np.unique(np.linspace(1, request.periods, MAX_STATE_TIMES).round()) * request.period_days
-    states = forecast_fleet_states(history, period_ends.tolist(), request.confidence, context)
+    states = _forecast_states(request, context)
     shortfall = None if pool is None else _pool_shortfall(request, pool, states, int(stock.order_now))
     return FleetPlanResult(
         summary=(
@@ -80,7 +79,7 @@ def plan_fleet(request: FleetPlanRequest, context: Context) -> FleetPlanResult:
             f"{counted(request.period_days * request.periods, 'day')} from {history.moment(history.as_of):%Y-%m-%d}."
             + _caution(backtest)
         ),
-        order_now=int(stock.order_now),
+        order_now=int(stock.order_now) + (shortfall or 0),
         pool_shortfall=shortfall,
         waiting_positions=waiting,
         lifetime=lifetime,
@@ -162,6 +161,16 @@ def _describe_flow(request: FleetPlanRequest, context: Context) -> FailureFlowRe
         return None
 
 
+def _forecast_states(request: FleetPlanRequest, context: Context) -> MarkovForecastResult | None:
+    period_ends = np.unique(np.linspace(1, request.periods, MAX_STATE_TIMES).round()) * request.period_days
+    own = Context(context.fleet)
+    states = forecast_fleet_states(context.fleet, period_ends.tolist(), request.confidence, own)
+    # Unlabelled, these would read as doubts about the demand forecast.
+    for notice in own.notices:
+        context.warn(notice.code, notice.message if states is None else f"On the counts by state: {notice.message}")
+    return states
+
+
 def _stock_request(
     request: FleetPlanRequest, forecast: Forecast, horizon: Horizon, context: Context
 ) -> StockPlanRequest:
@@ -229,6 +238,6 @@ FLEET_PLANS = RunKind(
         "costs": {"downtime_per_day": 900, "holding_per_day": 12, "new_unit": 18000, "order": 1500},
         "opening_stock": 16,
         "lead_time_days": 60,
-        "repair": {"costs": {"station": 150}},
+        "repair": {"scrap_fraction": 0.3, "costs": {"station": 150}},
     },
 )

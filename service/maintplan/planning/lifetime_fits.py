@@ -176,7 +176,7 @@ def describe_ranking(ranking: Ranking, confidence: float, context: Context) -> L
         summary=(
             f"Half of the units fail by age {rounded(float(best.quantile(0.5)))}{unit} and one in ten by "
             f"{rounded(float(best.quantile(0.1)))}{unit}. The best fit to {counted(sample.failures, 'failure')} "
-            f"among {counted(sample.units, 'unit')} is {family_title(best.family)}."
+            f"among {counted(sample.units, 'spell' if in_days else 'unit')} is {family_title(best.family)}."
         ),
         best=candidates[0],
         candidates=candidates,

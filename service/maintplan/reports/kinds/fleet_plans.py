@@ -55,18 +55,15 @@ def _figures(result: Json, timeline: Timeline, noun: str) -> list[Fact]:
         plan = result["stock"]
         return [stock.order_fact(plan), expected, stock.risk_fact(plan, timeline), stock.cost_fact(plan), *tested]
     # The stock plan then covers only what is scrapped, so its risk and cost are not the fleet's.
-    split = f"{whole(result['order_now'])} for scrapped units\n{whole(result['pool_shortfall'])} to fill the pool"
+    scrapped, once = result["stock"]["order_now"], result["pool_shortfall"]
+    split = f"{whole(scrapped)} for scrapped units\n{whole(once)} to fill the pool"
     return [
-        Fact("Order now", _whole_order(result), "whole", split),
+        Fact("Order now", result["order_now"], "whole", split),
         expected,
         Fact("Spares to own", pool["spares"], "whole", f"with {counted(pool['stations'], 'repair station')}"),
         Fact("Availability", pool["availability"], "percent", "of positions at work, with that pool"),
         *tested,
     ]
-
-
-def _whole_order(result: Json) -> int:
-    return result["order_now"] + (result["pool_shortfall"] or 0)
 
 
 def _demand_and_stock(result: Json, timeline: Timeline, noun: str) -> Section:
@@ -141,7 +138,7 @@ def _events(result: Json, fleet: str, noun: str) -> Iterator[Event]:
             continue
         lines = [f"Expect {span(whole(forecast['low']), whole(forecast['high']))} {noun} in this period."]
         if is_first:
-            task = f"order {counted(_whole_order(result), 'unit')}" if _whole_order(result) else "no order is needed"
+            task = f"order {counted(result['order_now'], 'unit')}" if result["order_now"] else "no order is needed"
             lines.append(result["summary"])
         else:
             task = f"order up to {number(plan['order_up_to'])} if stock is {number(plan['reorder_point'])} or less"
