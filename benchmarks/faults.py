@@ -11,6 +11,7 @@ from typing import Any
 
 from benchmarks.deployment import CONNECTION_ERRORS, Deployment, deployment, kill_with_children
 from benchmarks.measure import print_table
+from maintplan.storage.failures import DATABASE_ERRORS
 from tests.support.operations import eventually, has_ended
 from tests.support.ppr_instances import make_request, price_schedule
 
@@ -40,7 +41,11 @@ class Client:
 
 
 def job(number: int) -> dict[str, Any]:
-    return make_request(400, 24, seed=number) | {"method": "optimize", "time_limit_seconds": 0.4}
+    request = make_request(400, 24, seed=number) | {"method": "optimize", "time_limit_seconds": 0.4}
+    # As generated, one in a hundred has no schedule at all.
+    for window in request["windows"]:
+        window["max_downtime_hours"] *= 1.5
+    return request
 
 
 def send_jobs(client: Client) -> list[str]:
@@ -67,7 +72,10 @@ def kill_at_random(deployed: Deployment, apis: dict, random: Random) -> None:
     for victim in random.sample(VICTIMS, len(VICTIMS)):
         time.sleep(random.uniform(0.4, 1.6) * MEAN_SECONDS_APART)
         if victim == "worker":
-            workers.pop(random.randrange(2)).kill()
+            # The older of the two, and if it can be, at work: one that is still starting has nothing to lose.
+            with suppress(AssertionError, *DATABASE_ERRORS):
+                eventually(lambda: deployed.count_runs("running"), 3)
+            workers.pop(0).kill()
             workers.append(deployed.start("worker"))
         elif victim == "API":
             apis[port := random.choice(list(apis))].kill()
@@ -105,6 +113,7 @@ def main(seed: int = 1) -> None:
             for number, run in enumerate(runs)
             if run["status"] == "succeeded"
         )
+        failures = Counter(run["error"]["type"].rpartition(":")[2] for run in runs if run["error"])
         units = deployed.sql("select array_agg(equipment_id order by equipment_id) from records")
         # Counted in the transaction that finishes a run.
         finishes, outcomes = deployed.sql("select sum(jobs) from job_times"), clients[0].outcomes + clients[1].outcomes
@@ -115,6 +124,7 @@ def main(seed: int = 1) -> None:
             ["Kills", ", ".join(f"{count} of {victim}" for victim, count in Counter(VICTIMS).items())],
             ["Jobs accepted / stored / finished", f"{len(accepted)} / {stored} / {finishes}"],
             ["Jobs whose result is a valid schedule for their own request", right],
+            ["Jobs that failed", ", ".join(f"{count} {cause}" for cause, count in failures.items()) or 0],
             ["Jobs that were started more than once", sum(run["attempts"] > 1 for run in runs)],
             ["Records acknowledged / stored / distinct", f"{len(acknowledged)} / {len(units)} / {len(set(units))}"],
             ["Requests repeated after 503 / no answer", f"{outcomes.pop(503, 0)} / {outcomes.pop('no answer', 0)}"],

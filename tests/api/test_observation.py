@@ -75,3 +75,14 @@ def test_a_fault_of_the_service_is_a_problem_with_the_request_id_and_no_details(
         answer = api.get("/v1/runs")
     assert answer.status_code == 500 and answer.headers["x-request-id"] in answer.json()["detail"]
     assert "relation" not in answer.text
+
+
+def test_a_write_that_postgres_has_no_room_for_is_a_503_that_names_the_disk(engine):
+    with engine.begin() as connection:
+        connection.execute(
+            text("create function no_room() returns trigger language plpgsql as 'begin raise disk_full; end'")
+        )
+        connection.execute(text("create trigger no_room before insert on runs execute function no_room()"))
+    with api_in_thread(engine) as api:
+        answer = api.post(f"/v1/{JOB_KIND}", json=JOB)
+    assert (answer.status_code, answer.json()["type"]) == (503, "urn:maintplan:problem:disk-full")

@@ -67,6 +67,17 @@ def test_root_is_told_of_a_closed_folder_and_it_stays_closed(tmp_path):
     assert stat.S_IMODE(tmp_path.stat().st_mode) == 0o700
 
 
+def test_a_full_disk_is_named():
+    # A small disk that only this command sees.
+    apart = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs -o size=4m,mode=755 none "$0" && exec "$@"']
+    with scratch_folder() as disk:
+        if not shutil.which("unshare") or subprocess.run([*apart, disk, "true"], capture_output=True).returncode:
+            pytest.skip("needs the right to mount a file system")
+        variables = environment(data_dir=disk / "data")
+        done = subprocess.run([*apart, disk, *MAINTPLAN, "migrate"], env=variables, capture_output=True, text=True)
+    assert done.returncode == 1 and done.stderr.startswith(f"maintplan: The disk that holds {disk}/data is full")
+
+
 def test_a_busy_port_is_named(new_database):
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]
