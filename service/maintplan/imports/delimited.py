@@ -15,12 +15,13 @@ import polars as pl
 from maintplan.imports import limits
 from maintplan.imports.dates import LIKE_DATE
 from maintplan.imports.errors import UnreadableFileError
-from maintplan.imports.sheets import BATCH_CELLS, Sheet, cell, frames, too_wide
+from maintplan.imports.sheets import Sheet, cell, frames, too_wide
 from maintplan.imports.spool import Row
 
 SEPARATORS = ",;\t|"
 RARE_SEPARATORS = "~^"
 BLOCK_LENGTH = 1 << 20
+PLAIN_BATCH_CELLS = 1_000_000
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.I)
 LINE_END = re.compile(r"\r\n|\r|\n")
 BAR = re.compile("[|│║¦]")
@@ -160,7 +161,7 @@ class DelimitedSheet(Sheet):
         cells = pl.col("text").str.splitn(self.separator, width + 1).struct.rename_fields(names)
         return (
             self._with_faults(part.with_columns(cells=cells).unnest("cells"), width)
-            for part in lines.filter(pl.col("text") != "").iter_slices(max(BATCH_CELLS // width, 1))
+            for part in lines.filter(pl.col("text") != "").iter_slices(max(PLAIN_BATCH_CELLS // width, 1))
         )
 
     def _with_faults(self, frame: pl.DataFrame, width: int) -> pl.DataFrame:

@@ -170,10 +170,12 @@ def _cut(stage: Stage, given: Collection[str]) -> list[Notice]:
     values["installed_at"] = "case when c.covered then greatest(c.previous, c.spell_start) else c.previous end"
     if "position" not in given:
         values["position"] = "case when c.covered then c.position end"
-    stage.run(f"""
-        insert into records (fleet_id, {listed(FIELDS)})
+    stage.insert(
+        f"fleet_id, {listed(FIELDS)}",
+        f"""
         select :fleet, {", ".join(values.values())} from cuts c join events e using (line)
-        order by e.equipment_id, e.stopped_at""")
+        order by e.equipment_id, e.stopped_at""",
+    )
     stage.run("""
         insert into records (fleet_id, equipment_id, installed_at, outcome, position)
         select :fleet, equipment_id, ends, 'running', placed.position from cuts left join (

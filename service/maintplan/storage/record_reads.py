@@ -18,6 +18,7 @@ from sqlalchemy import (
     and_,
     func,
     literal,
+    literal_column,
     select,
     text,
     tuple_,
@@ -39,6 +40,8 @@ ORDER = (
 )
 # So few records are quicker found by their filter and sorted. With more, the walk soon meets a page of them.
 FEW = 5000
+# The fleet, as the indexes of the filters spell it.
+BY_FILTER = records.c.fleet_id + literal_column("0")
 CURSOR = TypeAdapter(tuple[Name, datetime, bool, int])
 
 
@@ -116,10 +119,10 @@ def _page(connection: Connection, fleet: Row, only: RecordFilter, limit: int, af
     # The plan is fixed here, since statistics from before a large import would have the whole fleet sorted.
     connection.execute(text("set local enable_seqscan = off; set local enable_bitmapscan = off; set local jit = off"))
     for test in _tests(fleet, only) if only.equipment_id is None else ():
-        passing = select(records.c.id).where(records.c.fleet_id == fleet.id, test).limit(FEW).subquery()
+        passing = select(records.c.id).where(fleet.id == BY_FILTER, test).limit(FEW).subquery()
         if connection.execute(select(func.count()).select_from(passing)).scalar_one() < FEW:
             # Named as the table is, so that the page's own query reads it. `offset 0` keeps it a query of its own.
-            few = select(records).where(records.c.fleet_id == fleet.id, test).offset(0).cte("records")
+            few = select(records).where(fleet.id == BY_FILTER, test).offset(0).cte("records")
             return connection.execute(query.add_cte(few)).all()
     connection.execute(text("set local enable_sort = off"))
     return connection.execute(query).all()

@@ -65,14 +65,15 @@ records = Table(
         text("(installed_at is not null)"),
         "id",
     ),
-    # For the filters that few records pass.
-    Index("records_by_position", "fleet_id", "position", postgresql_where=text("position is not null")),
-    Index("records_by_stop", "fleet_id", "outcome", "stopped_at"),
-    Index("records_by_installation", "fleet_id", "installed_at"),
+    # For the filters that few records pass. Only a query that writes `fleet_id + 0` can use these. To the planner
+    # a new fleet is empty and any index on fleet_id as good as another, so it might scan the fleet for each unit.
+    Index("records_by_position", text("(fleet_id + 0)"), "position", postgresql_where=text("position is not null")),
+    Index("records_by_stop", text("(fleet_id + 0)"), "outcome", "stopped_at"),
+    Index("records_by_installation", text("(fleet_id + 0)"), "installed_at"),
     Index(
         "records_by_external_id",
-        "fleet_id",
         "external_id",
+        "fleet_id",
         unique=True,
         postgresql_where=text("external_id is not null"),
     ),

@@ -77,9 +77,9 @@ def merge_spells(stage: Stage, given: Collection[str] = FIELDS) -> Merged:
         )
         new_rows += " where not exists (select from matches m where m.line = s.line)"
     # In order of unit, so that a unit's records lie together.
-    merged.created = stage.run(f"""
-        insert into records (fleet_id, {listed(FIELDS)}) select :fleet, {listed(FIELDS)} from {new_rows}
-        order by equipment_id, line""").rowcount
+    merged.created = stage.insert(
+        f"fleet_id, {listed(FIELDS)}", f"select :fleet, {listed(FIELDS)} from {new_rows} order by equipment_id, line"
+    )
     return stage.finish(merged)
 
 

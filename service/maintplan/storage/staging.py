@@ -21,7 +21,7 @@ DETAILS = ("position", "reason", "cycles", "repair_started_at", "repaired_at", "
 EXAMPLES_SHOWN = 3
 UNITS_COMPARED = 200
 # From this many new records on, the planner is told at once and not when autovacuum comes round.
-ANALYZE_FROM = 20_000
+ANALYZE_FROM = 5000
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Stage:
         self.connection = connection
         self.fleet = fleet
         # Compiling a query costs more than it saves in statements that run once.
-        self.run("set local jit = off; set local work_mem = '128MB'")
+        self.run("set local jit = off; set local work_mem = '128MB'; set local random_page_cost = 1")
         self.run("""
             create temp table staged (
                 line integer, installed_at timestamptz, stopped_at timestamptz, repair_started_at timestamptz,
@@ -90,8 +90,9 @@ class Stage:
             where {has_records}
             union all
             select r.* from (select distinct external_id from staged where external_id is not null) s, lateral (
-                select * from records where fleet_id = :fleet and external_id = s.external_id offset 0) r
-            where {has_records} and not exists (select from units u where u.equipment_id = r.equipment_id)""",
+                select * from records where external_id = s.external_id offset 0) r
+            where {has_records} and r.fleet_id = :fleet
+                and not exists (select from units u where u.equipment_id = r.equipment_id)""",
         )
 
     def notice(self, code: str, query: str, message: str, **parameters: Any) -> list[Notice]:
@@ -153,10 +154,15 @@ class Stage:
         )
         return [Notice("lookalike_units", message)] if pairs else []
 
+    def insert(self, columns: str, query: str) -> int:
+        """Add a query's rows to the records, and give their number."""
+        count = self.run(f"insert into records ({columns}) {query}").rowcount
+        if count >= ANALYZE_FROM:
+            self.run("analyze (skip_locked) records (fleet_id, equipment_id, position, outcome, external_id)")
+        return count
+
     def finish(self, merged: Merged) -> Merged:
         merged.notices += self.doubts() + (self.lookalikes() if merged.created else [])
-        if merged.created >= ANALYZE_FROM:
-            self.run("analyze (skip_locked) records (fleet_id, equipment_id, position, outcome, external_id)")
         return merged
 
     def _analyze(self) -> None:
