@@ -106,11 +106,15 @@ def spread(values: Sequence[float]) -> str:
 def targets(options: argparse.Namespace) -> Iterator[Row]:
     yield "Parts × windows", "Proved optimal", "Worst gap", "Seconds, median (most)", "Seconds to 0.5%", "Peak MB"
     for size in TARGETS:
-        runs = [run("maintplan", size, seed) for seed in seeds(options.seeds)]
-        early = [run("maintplan", size, seed, target_gap=0.005) for seed in seeds(options.seeds)]
+        # The generator's limits now and then allow no schedule at all.
+        possible = [seed for seed in seeds(options.seeds) if run("maintplan", size, seed).note != "infeasible"]
+        runs = [run("maintplan", size, seed) for seed in possible]
+        early = [run("maintplan", size, seed, target_gap=0.005) for seed in possible]
+        impossible = options.seeds - len(possible)
         yield (
             size,
-            f"{sum(one.is_optimal for one in runs)} of {len(runs)}",
+            f"{sum(one.is_optimal for one in runs)} of {len(runs)}"
+            + f"; {impossible} proved impossible" * bool(impossible),
             percent(max(one.gap for one in runs)),
             spread([one.seconds for one in runs]),
             spread([one.seconds if one.gap <= 0.005 else math.inf for one in early]),

@@ -18,6 +18,7 @@ Request = dict[str, Any]
 # What maintplan calls optimal.
 OPTIMAL_GAP = 1e-6
 CORES = 2
+MONEY_STEP = 1e-4
 
 
 def report(start: float, **facts: Any) -> None:
@@ -84,17 +85,19 @@ def cp_sat(request: Request) -> None:
             round(10 * low) if math.isfinite(low) else cp_model.INT_MIN,
             round(10 * high) if math.isfinite(high) else cp_model.INT_MAX,
         )
-    program.minimize(cp_model.LinearExpr.weighted_sum(columns, model.costs))
+    program.minimize(cp_model.LinearExpr.weighted_sum(columns, [round(cost / MONEY_STEP) for cost in model.costs]))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = request["time_limit_seconds"]
     solver.parameters.num_workers = CORES
+    # With two workers its default search has no full linear relaxation, and proves not even the smallest size.
+    solver.parameters.subsolvers.append("max_lp")
     solver.parameters.relative_gap_limit = OPTIMAL_GAP
     start = time.perf_counter()
     report(start)
     status = solver.solve(program)
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         values = list(solver.response_proto.solution)
-        report(start, replacements=model.replacements(values), bound=solver.best_objective_bound)
+        report(start, replacements=model.replacements(values), bound=solver.best_objective_bound * MONEY_STEP)
     else:
         report(start)
 

@@ -18,9 +18,9 @@ from maintplan.planning.ppr_request import MAX_REPLACEMENTS, PprMethod, PprPart,
 from maintplan.planning.wording import counted, percent, rounded
 
 # Kept back from the time limit, for writing the result.
-SECONDS_PER_REPLACEMENT = 1e-5
+SECONDS_PER_REPLACEMENT = 1.3e-5
 # How far past the limit the search may go for a first schedule and bound.
-GRACE_SECONDS = 0.5
+GRACE_SECONDS = 0.4
 WIDE_GAP = 0.02
 
 

@@ -19,6 +19,7 @@ from maintplan.domain.ppr.workbench import Workbench, effort_at
 MAX_PLANS, MAX_OPTIONS = 20_000, 40_000
 # With many full windows the choice is slow, and local search does more in the early rounds.
 WATCHED_PER_LEVEL = 40
+MANY_TIES = 5000
 
 
 def _nodes(level: int) -> int:
@@ -38,16 +39,16 @@ class PlanLister:
         self.margin = 0.0
         self.rests_until = 0
 
-    def close(self, level: int) -> bool:
-        """Returns whether all that a proof lacks is more of the solver's time."""
+    def close(self, level: int) -> float:
+        """Returns the margin up to which a proof lacks only more of the solver's time."""
         bench, plant, record = self.bench, self.bench.plant, self.bench.record
         is_full = plant.is_limited & (plant.room - record.schedule.loads < plant.hour_unit / 2)
         self.watched |= is_full | (bench.quote.tolls > 0)
         if level < self.rests_until or self.watched.sum() > WATCHED_PER_LEVEL * (level + 1):
-            return False
-        self.margin = self.margin or 0.005 * record.value / plant.assemblies * min(1, 400 / plant.assemblies)
+            return 0.0
+        self.margin = self.margin or 0.005 * record.value / plant.assemblies * min(4, 400 / plant.assemblies)
         while True:
-            margin = min(self.margin, bench.gap)
+            margin, known = min(self.margin, bench.gap), len(bench.pool)
             outcome, covered = self._choose(margin, level)
             record.raise_bound(min(outcome.bound, bench.quote.bound + covered))
             if outcome.visits is not None:
@@ -57,13 +58,13 @@ class PlanLister:
                 if missed.any():
                     self.watched |= missed
                     continue
-            if covered >= bench.gap:
-                return not outcome.is_complete
-            if covered < margin / 100 and level and bench.unsolved < margin:
+            if covered < margin / 100 and len(bench.pool) > known + MANY_TIES:
                 # So many plans tie that longer lists are slow and prove nothing.
                 self.rests_until = level + 3
-            if covered < margin or not outcome.is_complete:
-                return False
+            if not outcome.is_complete:
+                return covered
+            if covered < margin or covered >= bench.gap:
+                return 0.0
             self.margin *= 4
 
     def _choose(self, margin: float, level: int) -> tuple[Outcome, float]:
@@ -72,7 +73,7 @@ class PlanLister:
         watched = frozenset(np.flatnonzero(self.watched).tolist())
         # Each further window that is held to its limit makes the choice harder.
         most = min(int(1000 * 3 ** min(level, 20) / max(len(watched) / 8, 1)), MAX_PLANS)
-        scope = Scope(effort_at(max(level, 1)).width, max(20 * most // bench.plant.assemblies, 10), watched)
+        scope = Scope(effort_at(level + 2).width, max(20 * most // bench.plant.assemblies, 10), watched)
         covered = bench.pricer.list_plans(quote, margin, scope)
         start = pool.add_schedule(bench.record.schedule)
         above = pool.priced(quote.tolls) - quote.floors[pool.assembly] * (1 + 1e-10)

@@ -4,6 +4,7 @@ import numpy as np
 
 from maintplan.domain.arrays import Floats
 from maintplan.domain.ppr.neighbourhoods import neighbourhood, replan
+from maintplan.domain.ppr.pricing import Effort
 from maintplan.domain.ppr.repair import polished, repaired
 from maintplan.domain.ppr.schedule import Schedule
 from maintplan.domain.ppr.tabu import likely_changes, wander
@@ -11,6 +12,8 @@ from maintplan.domain.ppr.workbench import MAX_TOLL, TOLL_PRECISION, Workbench, 
 
 # Hours kept free in each window when rounding, in usual replacements.
 RESERVES = (0, 0.2, 0.6, 1.5)
+FIRST_EFFORTS = (Effort(1, 8), Effort(2, 64))
+FIRST_STEPS = (4, 6, 8)
 TABU_STEPS = 3000
 TABU_PLANS = (300, 1500)
 # Up to this many parts × windows, the solver is quicker than any heuristic.
@@ -20,13 +23,19 @@ TINY = 300
 def fit_early(bench: Workbench) -> None:
     """A schedule at once, and better ones while the tolls take their first steps: time may run out at any moment."""
     cheapest = bench.pool.schedule(bench.pool.cheapest(bench.pool.cost))
-    _repair(bench, cheapest, np.full(bench.plant.windows, bench.scale), 3, 12)
-    bench.price_fully()
-    for steps in (0, 4, 8) if len(bench.pricer.others) else (4, 8):
+    _repair(bench, cheapest, np.full(bench.plant.windows, bench.scale), 3, 8)
+    for effort in FIRST_EFFORTS:
+        bench.price(bench.tolls.best, effort)
+        if len(bench.pricer.others):
+            _fit_roughly(bench)
+    for steps in FIRST_STEPS:
         if bench.settle(bench.tolls, effort_at(0), TOLL_PRECISION, steps):
             break
-        rounded = bench.pool.schedule(bench.tolls.rounded())
-        _repair(bench, rounded, 1.2 * bench.tolls.best + bench.scale / 2, 2.5, 12)
+        _fit_roughly(bench)
+
+
+def _fit_roughly(bench: Workbench) -> None:
+    _repair(bench, bench.pool.schedule(bench.tolls.rounded()), 1.2 * bench.tolls.best + bench.scale / 2, 2.5, 10)
 
 
 def fit_rounded(bench: Workbench, may_reserve: bool) -> None:
@@ -55,7 +64,9 @@ def _repair(bench: Workbench, schedule: Schedule, fines: Floats, growth: float, 
     schedule = repaired(schedule, fines, growth, rounds, bench.clock)
     if schedule.fits:
         bench.record.offer(schedule)
-        schedule = polished(schedule, MAX_TOLL * bench.scale, rounds // 8, bench.clock)
+        costs = schedule.assembly_costs(np.zeros(bench.plant.windows))
+        displaced = np.flatnonzero(costs > bench.pool.least(bench.pool.cost) * (1 + 1e-9))
+        schedule = polished(schedule, displaced, MAX_TOLL * bench.scale, rounds // 8, bench.clock)
     return bench.keep(schedule)
 
 

@@ -12,6 +12,7 @@ AGE_TOLERANCE = 1e-9
 LOAD_TOLERANCE = 5e-7
 NOT_PINNED = -1
 MAX_CACHED_STEPS = 30_000_000
+BATCH_CELLS, LEAST_BATCH_PARTS = 60_000, 1000
 
 
 def runs(starts: Ints, lengths: Ints) -> Ints:
@@ -105,7 +106,7 @@ class Plant:
     def hour_unit(self) -> float:
         """The hours of a usual replacement, by which to scale a solver's rows."""
         hours = self.alone_hours[self.alone_hours > 0]
-        return float(np.median(hours)) if len(hours) else 1.0
+        return float(np.quantile(hours, 0.5, method="lower")) if len(hours) else 1.0
 
     @cached_property
     def may_end(self) -> Bools:
@@ -170,6 +171,12 @@ class Plant:
     def parts_of(self, assemblies: Ints) -> Ints:
         """The parts of these assemblies, in their order."""
         return runs(self.starts[assemblies], self.sizes[assemblies])
+
+    def batches(self, assemblies: Ints) -> list[Ints]:
+        """The assemblies in runs whose tables stay in the processor's cache, yet are worth a loop over the windows."""
+        parts = max(BATCH_CELLS // self.windows, LEAST_BATCH_PARTS)
+        ends = np.flatnonzero(np.diff(self.sizes[assemblies].cumsum() // parts)) + 1
+        return np.split(assemblies, ends) if len(assemblies) else []
 
     def only(self, assemblies: Ints) -> "Plant":
         """The same windows with these assemblies, in this order. One that is repeated gives separate copies."""

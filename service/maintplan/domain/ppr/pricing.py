@@ -1,6 +1,6 @@
 """Each assembly's cheapest plan under tolls, or a floor under it, by whichever method suits the assembly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,7 @@ SOLVED = 1e-8
 ROUNDING = 1e-12
 STEPS_PER_BURST = 12
 BURSTS_FOR_SMALL = 2
-# Parts × windows whose fees are stepped together: few enough to stay in the processor's cache.
-BATCH_CELLS = 60_000
+FIRST_WIDTH = 256
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,11 @@ class Pricer:
         """With no tolls and no fees: quick, and enough for a first schedule."""
         plant, tolls = self.plant, np.zeros(self.plant.windows)
         floors = self._price_small(tolls)
-        if len(self.others):
-            fees = Fees.none(plant.only(self.others))
-            floors[self.others], visits = fees.ascend(tolls + plant.hour_cost, floors[self.others], 1, self.clock)
-            self.pool.add(self.others, joined(fees.plant, visits, tolls + plant.hour_cost, self.clock))
+        rates = tolls + plant.hour_cost
+        for batch in plant.batches(self.others):
+            fees = Fees.none(plant.only(batch))
+            floors[batch], visits = fees.ascend(rates, floors[batch], 1, self.clock)
+            self.pool.add(batch, joined(fees.plant, visits, rates, self.clock))
         return self._quote(tolls, floors)
 
     def quote(self, tolls: Floats, effort: Effort) -> Quote:
@@ -88,12 +88,20 @@ class Pricer:
             self._raise_floors(self.small, quote.tolls, quote.floors.copy())
             self._bursts_for_small += 1
         ceilings = quote.floors * (1 + ROUNDING) + margin
-        batches = sweep.batches(self.plant, np.arange(self.plant.assemblies), scope.width)
-        covered = margin if sum(map(len, batches)) == self.plant.assemblies else 0.0
-        for batch in batches:
-            found = self._sweep(batch, quote.tolls, ceilings, scope)
-            covered = min(covered, margin - float((ceilings[batch] - found.ceilings).max()))
-        return max(covered, 0.0)
+        missed, width = np.full(self.plant.assemblies, margin, dtype=float), min(FIRST_WIDTH, scope.width)
+        assemblies = np.arange(self.plant.assemblies)
+        while True:
+            is_full = np.zeros(self.plant.assemblies, dtype=bool)
+            for batch in sweep.batches(self.plant, assemblies, width):
+                found = self._sweep(batch, quote.tolls, ceilings, replace(scope, width=width))
+                missed[batch] = ceilings[batch] - found.ceilings
+                is_full[batch] = np.bincount(found.assemblies, minlength=len(batch)) >= scope.plans
+            # Most assemblies need few labels. The rest get better fees and a wider sweep.
+            assemblies = assemblies[((missed > 0) & ~is_full & (self.plant.sizes <= sweep.MAX_SIZE))[assemblies]]
+            if width >= scope.width or not len(assemblies):
+                return max(margin - float(missed.max()), 0.0)
+            self._raise_floors(assemblies, quote.tolls, quote.floors.copy())
+            width = min(8 * width, scope.width)
 
     def surcharges(self, quote: Quote) -> Floats:
         """Alone or grouped × windows × parts: a schedule with that replacement costs at least this over the bound."""
@@ -101,7 +109,7 @@ class Pricer:
         forced = np.empty((2, plant.windows, plant.parts))
         if self.subsets is not None:
             forced[:, :, plant.parts_of(self.small)] = self.subsets.forced(rates)
-        for batch in self._batches(self.others):
+        for batch in self.plant.batches(self.others):
             forced[:, :, plant.parts_of(batch)] = self.fees.only(batch).forced(rates, self.clock)
         forced -= quote.floors[plant.assembly] * (1 + ROUNDING)
         return np.maximum(forced, 0, out=forced)
@@ -119,7 +127,7 @@ class Pricer:
 
     def _raise_floors(self, assemblies: Ints, tolls: Floats, floors: Floats) -> None:
         rates, known = tolls + self.plant.hour_cost, self.pool.least(self.pool.priced(tolls))
-        for batch in self._batches(assemblies):
+        for batch in self.plant.batches(assemblies):
             fees = self.fees.only(batch)
             raised, visits = fees.ascend(rates, known[batch], STEPS_PER_BURST, self.clock)
             self.fees.update(batch, fees)
@@ -138,12 +146,6 @@ class Pricer:
         found = sweep.sweep(fees.plant, rates, charges, ceilings[batch], scope, self.clock)
         self.pool.add(batch[found.assemblies], found.visits)
         return found
-
-    def _batches(self, assemblies: Ints) -> list[Ints]:
-        # A step takes a few operations a window, however few the parts.
-        parts = max(BATCH_CELLS // self.plant.windows, 1000)
-        ends = np.flatnonzero(np.diff(self.plant.sizes[assemblies].cumsum() // parts)) + 1
-        return np.split(assemblies, ends) if len(assemblies) else []
 
     def _quote(self, tolls: Floats, floors: Floats) -> Quote:
         bound = floors.sum() * (1 - ROUNDING) - tolls @ self.plant.room * (1 + ROUNDING)

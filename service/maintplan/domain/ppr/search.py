@@ -36,10 +36,11 @@ def search(record: Record, rng: np.random.Generator) -> None:
         fit_rounded(bench, may_reserve=effort == 0)
         if not (record.fits or _look_for_any(record, rng)):
             return
-        if effort + 1 < len(EFFORTS) and bench.unsolved > bench.gap / 2:
+        if effort + 1 < len(EFFORTS) and bench.unsolved > bench.gap / 4:
             continue
-        if not lister.close(level):
-            improve_by_tabu(bench, record.schedule, _patience(level))
+        covered = lister.close(level)
+        improve_by_tabu(bench, record.schedule, _patience(level))
+        if covered < bench.gap / 4:
             if replan_all(bench, level):
                 return
             replan_neighbourhoods(bench, 6 * _patience(level))

@@ -139,4 +139,4 @@ class Tolls:
         if answer.values is None or answer.duals is None:
             return self.best, np.zeros(len(rivals)), 0.0
         tolls = (low - width * answer.duals[windows]).clip(low, high)
-        return tolls, answer.values[shares], answer.bound * width * unit * weight + (self.best - low) @ spare
+        return tolls, answer.values[shares], float(answer.bound * width * unit * weight + (self.best - low) @ spare)

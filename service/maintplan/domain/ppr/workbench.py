@@ -12,7 +12,6 @@ from maintplan.domain.ppr.schedule import Schedule
 from maintplan.domain.ppr.tolls import Tolls
 
 EFFORTS = (Effort(1, 64), Effort(1, 512), Effort(3, 4096), Effort(6, 16_384))
-FIRST_EFFORT = Effort(3, 64)
 MAX_TOLL_STEPS = 60
 TOLL_PRECISION = OPTIMAL_GAP / 20
 # Tolls, in multiples of `scale`: one that casts doubt on there being any schedule, and the highest.
@@ -49,17 +48,13 @@ class Workbench:
         """How much higher the bound might be if every assembly were solved exactly."""
         return self.tolls.value(self.quote.tolls) - self.quote.bound
 
-    def price_fully(self) -> None:
-        """The first quote is a rough one for assemblies that need fees."""
-        self._price(self.tolls.best, FIRST_EFFORT)
-
     def raise_bound(self, level: int) -> None:
         effort = effort_at(level)
         if level:
-            self._price(self.tolls.best, effort)
+            self.price(self.tolls.best, effort)
         self.settle(self.tolls, effort, TOLL_PRECISION, MAX_TOLL_STEPS)
         if not np.array_equal(self.quote.tolls, self.tolls.best):
-            self._price(self.tolls.best, effort)
+            self.price(self.tolls.best, effort)
 
     def settle(self, tolls: Tolls, effort: Effort, precision: float, steps: int) -> bool:
         """Step these tolls until they promise less than this share of the bound. False if the steps ran out first."""
@@ -71,7 +66,7 @@ class Workbench:
             # A step that the box held back may hide a far larger rise.
             if step.promise <= max(enough, self.unsolved / 20) / (1 if step.is_inside else 100):
                 return True
-            self._price(step.tolls, effort)
+            self.price(step.tolls, effort)
             tolls.learn(step.tolls)
         return False
 
@@ -86,7 +81,7 @@ class Workbench:
     def keep_outcome(self, outcome: Outcome) -> Schedule | None:
         return None if outcome.visits is None else self.keep(Schedule.of(self.plant, outcome.visits))
 
-    def _price(self, tolls: Floats, effort: Effort) -> None:
+    def price(self, tolls: Floats, effort: Effort) -> None:
         self.quote = self.pricer.quote(tolls, effort)
         self.record.raise_bound(self.quote.bound)
 
