@@ -217,6 +217,8 @@ def _summary(solution: Solution) -> str:
         return f"{text}. The greedy method does not say how far that is from the least cost."
     if solution.saving and solution.greedy_cost and solution.saving > 1e-9 * solution.greedy_cost:
         text += f", {percent(solution.saving / solution.greedy_cost)} less than by the greedy method"
+    elif solution.greedy_cost is None:
+        text += ", where the greedy method gave no schedule"
     if solution.stopped == "optimal":
         return f"{text}. No schedule costs less."
     return f"{text}. No schedule can save more than a further {percent(solution.gap)}."

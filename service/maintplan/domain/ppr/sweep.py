@@ -19,8 +19,11 @@ from maintplan.domain.ppr.pool import scrambled
 
 # A label's replacements in a window are the bits of one integer.
 MAX_SIZE = 62
+# Parts × windows × states of one assembly.
 MAX_STEPS = 20_000_000
 BATCH_LABELS = 150_000
+# Labels × windows that a sweep remembers, to trace its plans back.
+MAX_TRAIL = 15_000_000
 BATCH_STEPS = 1_000_000
 # Loads that differ by less than this many hours count as the same.
 SAME_HOURS = 1e-10
@@ -51,7 +54,8 @@ def batches(plant: Plant, assemblies: Ints, width: int) -> list[Ints]:
     assemblies = assemblies[(sizes <= MAX_SIZE) & (sizes * plant.windows * plant.open_states <= MAX_STEPS)]
     assemblies = assemblies[np.argsort(plant.sizes[assemblies], kind="stable")]
     steps = plant.sizes[assemblies] * plant.windows * (plant.open_states + 1)
-    shares = np.maximum(steps / BATCH_STEPS, width * np.maximum(plant.sizes[assemblies] / 8, 1) / BATCH_LABELS)
+    labels = min(BATCH_LABELS, MAX_TRAIL / plant.windows)
+    shares = np.maximum(steps / BATCH_STEPS, width * np.maximum(plant.sizes[assemblies] / 8, 1) / labels)
     return np.split(assemblies, np.flatnonzero(np.diff(shares.cumsum() // 1)) + 1) if len(assemblies) else []
 
 
