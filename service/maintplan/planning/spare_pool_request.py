@@ -54,7 +54,7 @@ class PoolTerms(Model):
     """The share of failed units that are scrapped and bought anew. By default 0, or what a fleet's records show."""
     supply_lead_time: NonNegative | None = None
     """The mean time from scrapping a unit to having a new one, in the unit of time. By default 0, or in a fleet plan
-    its `lead_time_days`."""
+    its `lead_time_days` plus half a period, the mean wait for the next order."""
     spares: CountRange | None = None
     """Units to own beyond one for each position. By default a range wide enough to hold the optimum."""
     stations: CountRange | None = None

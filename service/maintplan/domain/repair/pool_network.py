@@ -30,6 +30,8 @@ NEVER = -1e30
 LEAST_LOG_LOAD = -700.0
 # A Poisson term this many standard deviations from the mode is below 1e-17 of it.
 BAND_DEVIATIONS = 9
+# Each count of stations sums a band of its own. Thousands of bands at once would take gigabytes.
+STATIONS_A_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,9 @@ class Network:
         heads = np.logaddexp.accumulate(heads[:, fewest - 1 :], axis=1)[:, stations - fewest]
         log_ratio = (self._log_x - np.log(stations))[:, None]
         tails = rest[:, stations]
-        tails[:, :, 0] = self._first_tails(outside, first - stations, log_ratio)
+        for start in range(0, len(stations), STATIONS_A_BLOCK):
+            rows = slice(start, start + STATIONS_A_BLOCK)
+            tails[:, rows, 0] = self._first_tails(outside, first - stations[rows], log_ratio[rows])
         return np.logaddexp(heads, _geometric_sums(tails, log_ratio) + no_queue[stations, None])
 
     def _first_tails(self, outside: Floats, ends: Ints, log_ratio: Floats) -> Floats:
