@@ -39,7 +39,7 @@ def upgrade() -> None:
         create index records_by_unit
             on records (fleet_id, equipment_id, coalesce(installed_at, stopped_at), (installed_at is not null), id);
         create index records_by_position on records ((fleet_id + 0), position) where position is not null;
-        create index records_by_stop on records ((fleet_id + 0), outcome, stopped_at);
-        create index records_by_installation on records ((fleet_id + 0), installed_at);
+        create index records_by_stop on records ((fleet_id - 0), outcome, stopped_at);
+        create index records_by_installation on records ((fleet_id * 1), installed_at);
         create unique index records_by_external_id on records (external_id, fleet_id) where external_id is not null;
     """)

@@ -47,3 +47,11 @@ def test_a_merge_reads_few_records_when_the_statistics_know_nothing_of_its_fleet
         new.load(log(300))
     # A scan of the fleet for each unit would read 270,000.
     assert 0 < max(reads) < 20_000
+
+
+def test_an_external_id_is_found_only_in_its_own_fleet(new_fleet):
+    one, other = new_fleet(), new_fleet()
+    for fleet, unit in ((one, "A"), (other, "B")):
+        assert fleet.load(f"equipment_id,installed_at,external_id\n{unit},2021-01-20,same\n").created == 1
+    page = list_records(one.engine, one.code, RecordFilter(external_id="same"), 10)
+    assert [record.equipment_id for record in page.items] == ["A"]

@@ -40,8 +40,8 @@ ORDER = (
 )
 # So few records are quicker found by their filter and sorted. With more, the walk soon meets a page of them.
 FEW = 5000
-# The fleet, as the indexes of the filters spell it.
-BY_FILTER = records.c.fleet_id + literal_column("0")
+# The fleet, as each filter's index spells it. That of external ids finds its few records in any fleet.
+INDEXED_FLEET = {"position": "fleet_id + 0", "stop": "fleet_id - 0", "installation": "fleet_id * 1"}
 CURSOR = TypeAdapter(tuple[Name, datetime, bool, int])
 
 
@@ -118,29 +118,31 @@ def _page(connection: Connection, fleet: Row, only: RecordFilter, limit: int, af
         query = query.where(tuple_(*ORDER) > tuple_(*after[:3], literal(after[3], BigInteger)))
     # The plan is fixed here, since statistics from before a large import would have the whole fleet sorted.
     connection.execute(text("set local enable_seqscan = off; set local enable_bitmapscan = off; set local jit = off"))
-    for test in _tests(fleet, only) if only.equipment_id is None else ():
-        passing = select(records.c.id).where(fleet.id == BY_FILTER, test).limit(FEW).subquery()
+    for index, test in _tests(fleet, only).items() if only.equipment_id is None else ():
+        if index in INDEXED_FLEET:
+            test &= literal_column(INDEXED_FLEET[index]) == fleet.id
+        passing = select(records.c.id).where(test).limit(FEW).subquery()
         if connection.execute(select(func.count()).select_from(passing)).scalar_one() < FEW:
             # Named as the table is, so that the page's own query reads it. `offset 0` keeps it a query of its own.
-            few = select(records).where(fleet.id == BY_FILTER, test).offset(0).cte("records")
+            few = select(records).where(test).offset(0).cte("records")
             return connection.execute(query.add_cte(few)).all()
     connection.execute(text("set local enable_sort = off"))
     return connection.execute(query).all()
 
 
 def _filtered(fleet: Row, only: RecordFilter) -> Select:
-    return select(records).where(records.c.fleet_id == fleet.id, *_tests(fleet, only)).order_by(*ORDER)
+    return select(records).where(records.c.fleet_id == fleet.id, *_tests(fleet, only).values()).order_by(*ORDER)
 
 
-def _tests(fleet: Row, only: RecordFilter) -> list[ColumnElement[bool]]:
+def _tests(fleet: Row, only: RecordFilter) -> dict[str, ColumnElement[bool]]:
     """A condition for each index that the filter can use."""
     names = ("equipment_id", "external_id", "position")
-    tests = [records.c[name] == value for name in names if (value := getattr(only, name)) is not None]
+    tests = {name: records.c[name] == value for name in names if (value := getattr(only, name)) is not None}
     stop = _between(records.c.stopped_at, only.stopped_from, only.stopped_to, fleet.timezone)
     if stop or only.outcome:
-        tests.append(and_(records.c.outcome.in_([only.outcome] if only.outcome else ["failed", "removed"]), *stop))
+        tests["stop"] = and_(records.c.outcome.in_([only.outcome] if only.outcome else ["failed", "removed"]), *stop)
     if installation := _between(records.c.installed_at, only.installed_from, only.installed_to, fleet.timezone):
-        tests.append(and_(*installation))
+        tests["installation"] = and_(*installation)
     return tests
 
 

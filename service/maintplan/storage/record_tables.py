@@ -65,11 +65,11 @@ records = Table(
         text("(installed_at is not null)"),
         "id",
     ),
-    # For the filters that few records pass. Only a query that writes `fleet_id + 0` can use these. To the planner
-    # a new fleet is empty and any index on fleet_id as good as another, so it might scan the fleet for each unit.
+    # For the filters that few records pass. Each spells fleet_id its own way, so only the query meant for it can use
+    # it. To the planner a new fleet is empty and any index on fleet_id as good as another, even for a unit's lookup.
     Index("records_by_position", text("(fleet_id + 0)"), "position", postgresql_where=text("position is not null")),
-    Index("records_by_stop", text("(fleet_id + 0)"), "outcome", "stopped_at"),
-    Index("records_by_installation", text("(fleet_id + 0)"), "installed_at"),
+    Index("records_by_stop", text("(fleet_id - 0)"), "outcome", "stopped_at"),
+    Index("records_by_installation", text("(fleet_id * 1)"), "installed_at"),
     Index(
         "records_by_external_id",
         "external_id",
