@@ -51,7 +51,7 @@ def pages(call: Caller, size: int) -> dict[str, str]:
 
 def milliseconds(call: Caller, path: str) -> float:
     times = []
-    for _ in range(21):
+    for _ in range(51):
         started = time.perf_counter()
         answer = call("GET", path)
         times.append(time.perf_counter() - started)

@@ -17,7 +17,7 @@ def batch(deployed: Deployment, callers: list[Caller], jobs: int) -> tuple[float
     started = time.perf_counter()
     made = [callers[job % 2]("POST", "/v1/fleet-plans", FLEET_PLANS.example).json()["id"] for job in range(jobs)]
     while deployed.count_runs("queued", "running"):
-        time.sleep(0.05)
+        time.sleep(0.1)
     return time.perf_counter() - started, made
 
 

@@ -61,7 +61,8 @@ def test_every_row_comes_back_and_new_ones_can_follow(source, engine):
 def test_a_backup_is_of_one_moment_and_holds_up_no_writer(source, engine):
     class WrittenToMeanwhile(io.BytesIO):
         def write(self, content):
-            fill(source, f"late-{self.tell()}") if len(rows(source)["fleets"]) < 6 else None
+            if self.tell() == 0:
+                fill(source, "late")
             return super().write(content)
 
     before = rows(source)

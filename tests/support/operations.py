@@ -10,6 +10,7 @@ from random import Random
 
 import httpx
 import psutil
+import structlog
 import uvicorn
 
 from maintplan.api.app import create_app
@@ -67,6 +68,8 @@ def maintplan(*arguments, fails=False, **settings):
 @contextmanager
 def api_in_thread(engine, **settings) -> Iterator[httpx.Client]:
     """A client of the API alone, served from this process: it starts in a fraction of the time of `serve`."""
+    # structlog's default takes seconds to draw a traceback.
+    structlog.configure(processors=[structlog.processors.format_exc_info, structlog.processors.KeyValueRenderer()])
     app = create_app(engine, Settings(**settings))
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, ws="none"))
     with bound_socket("127.0.0.1", 0) as listener:
