@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -22,8 +23,8 @@ from benchmarks.measure import print_table
 from tests.support.ppr_instances import make_request, price_schedule
 
 SECONDS = 30
-# A process is ended this long after its limit. That also covers starting and building a model.
-PATIENCE = 10
+# A process is ended this long after its limit.
+PATIENCE = 6
 # Seeds below this were used while the search was written.
 FIRST_SEED = 101
 Row = Sequence[Any]
@@ -71,20 +72,33 @@ def percent(gap: float) -> str:
     return "optimal" if gap <= 1.001e-6 else f"{100 * gap:.2g}%" if gap < 1 else "no bound"
 
 
+def _in_own_process(solver: str, request: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """The solver's latest reports, and whether it had to be ended."""
+    with tempfile.TemporaryDirectory() as folder:
+        file, news = Path(folder) / "request.json", Path(folder) / "news"
+        file.write_text(json.dumps(request))
+        command = [sys.executable, "-m", "benchmarks.ppr_solvers", solver, str(file)]
+        with news.open("w") as output, subprocess.Popen(command, stdout=output) as process:
+            try:
+                # Its first report says that it has read the request and built its model.
+                while process.poll() is None and not news.stat().st_size:
+                    time.sleep(0.1)
+                if process.wait(request["time_limit_seconds"] + PATIENCE):
+                    raise RuntimeError(f"{solver} ended with code {process.returncode}")
+                was_ended = False
+            except subprocess.TimeoutExpired:
+                was_ended = True
+            finally:
+                process.kill()
+        lines = [json.loads(line) for line in news.read_text().splitlines(keepends=True) if line.endswith("\n")]
+    return {name: value for line in lines for name, value in line.items()}, was_ended
+
+
 @cache
 def run(solver: str, size: Size, seed: int, seconds: float = SECONDS, target_gap: float = 0) -> Run:
     request = size.request(seed) | {"time_limit_seconds": seconds, "target_gap": target_gap}
-    with tempfile.TemporaryDirectory() as folder, (Path(folder) / "news").open("w+") as news:
-        (file := Path(folder) / "request.json").write_text(json.dumps(request))
-        command, note = [sys.executable, "-m", "benchmarks.ppr_solvers", solver, str(file)], ""
-        try:
-            subprocess.run(command, stdout=news, timeout=seconds + PATIENCE * (1 + (solver == "maintplan")), check=True)
-        except subprocess.TimeoutExpired:
-            note = "overran its limit; ended"
-        news.seek(0)
-        facts: dict[str, Any] = {}
-        for line in news:
-            facts |= json.loads(line) if line.endswith("}\n") else {}
+    facts, was_ended = _in_own_process(solver, request)
+    note = "overran its limit; ended" * was_ended
     spent, megabytes = seconds + PATIENCE if note else facts["seconds"], facts.get("megabytes", math.nan)
     if "replacements" not in facts:
         return Run(spent, megabytes, None, math.inf, note or facts.get("refusal", "no schedule"))
@@ -125,7 +139,7 @@ def targets(options: argparse.Namespace) -> Iterator[Row]:
 def peers(options: argparse.Namespace) -> Iterator[Row]:
     yield "Parts × windows", "Seed", "Solver", "Seconds", "Cost", "Gap"
     for size in TARGETS:
-        for seed in seeds(options.peer_seeds):
+        for seed in seeds(options.seeds if size == TARGETS[0] else options.peer_seeds):
             ours = run("maintplan", size, seed)
             for solver in ("maintplan", "HiGHS", "CP-SAT"):
                 other = run(solver, size, seed)
@@ -167,7 +181,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--seeds", type=int, default=5, help="plants of each size")
-    parser.add_argument("--peer-seeds", type=int, default=1, help="how many of them the peers get; 4 minutes each")
+    parser.add_argument("--peer-seeds", type=int, default=1, help="how many the peers get past the smallest size")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")

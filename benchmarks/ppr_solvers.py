@@ -35,6 +35,7 @@ def maintplan(request: Request) -> None:
     checked = PPR_SCHEDULES.request.model_validate(request)
     request.clear()
     start = time.perf_counter()
+    report(start)
     try:
         result = PPR_SCHEDULES.compute(checked, Context())
     except PlanningError as refusal:
@@ -69,7 +70,12 @@ def highs(request: Request) -> None:
 
     solver.cbMipImprovingSolution.subscribe(improved)
     solver.run()
-    report(start, bound=solver.getInfo().mip_dual_bound)
+    if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        report(start, refusal="infeasible")
+    elif (solution := solver.getSolution()).value_valid:
+        report(start, replacements=model.replacements(solution.col_value), bound=solver.getInfo().mip_dual_bound)
+    else:
+        report(start)
 
 
 def cp_sat(request: Request) -> None:
@@ -99,7 +105,7 @@ def cp_sat(request: Request) -> None:
         values = list(solver.response_proto.solution)
         report(start, replacements=model.replacements(values), bound=solver.best_objective_bound * MONEY_STEP)
     else:
-        report(start)
+        report(start, refusal="infeasible" if status == cp_model.INFEASIBLE else "no schedule")
 
 
 SOLVERS = {"maintplan": maintplan, "HiGHS": highs, "CP-SAT": cp_sat}

@@ -6,7 +6,6 @@ So a better schedule than the best known has no plan, and no replacement, that i
 
 import numpy as np
 
-from maintplan.domain.arrays import Bools
 from maintplan.domain.ppr.choosing import choose
 from maintplan.domain.ppr.fitting import mend
 from maintplan.domain.ppr.milp import Outcome
@@ -89,7 +88,7 @@ class PlanLister:
 
 def replan_all(bench: Workbench, level: int) -> bool:
     """Give the solver every replacement within the gap, if they are few enough. Returns whether it went through all."""
-    record, options = bench.record, _open_options(bench)
+    record, options = bench.record, bench.pricer.surcharges(bench.quote) <= bench.gap
     size = options.sum()
     if bench.plant.horizon is not None:
         size += (options.any(axis=0).sum(axis=0) ** 2).sum() // 8
@@ -103,17 +102,13 @@ def replan_all(bench: Workbench, level: int) -> bool:
 
 def replan_neighbourhoods(bench: Workbench, patience: int) -> None:
     """Re-plan one neighbourhood after another, until this many have brought little."""
-    record, options = bench.record, _open_options(bench)
+    record, surcharges = bench.record, bench.pricer.surcharges(bench.quote)
     while patience:
         before, schedule = record.value, record.schedule
         pressure = schedule.overloads if bench.plant.may_overload else bench.quote.tolls + bench.scale / 100
-        near = neighbourhood(schedule, options, pressure, bench.rng)
+        near = neighbourhood(schedule, surcharges, bench.gap, pressure, bench.rng)
         bench.keep_outcome(replan(schedule, near, _fine(bench), record.slack, bench.clock, mip_max_nodes=30))
         patience -= before - record.value <= (before - record.bound) / 200
-
-
-def _open_options(bench: Workbench) -> Bools:
-    return bench.pricer.surcharges(bench.quote) <= bench.gap
 
 
 def _fine(bench: Workbench) -> float | None:

@@ -89,10 +89,12 @@ def improve_by_tabu(bench: Workbench, schedule: Schedule, patience: int) -> Sche
 
 def _squeeze(bench: Workbench, schedule: Schedule) -> Schedule:
     """Re-plan the surroundings of overloaded windows, while that helps."""
-    options, patience = np.isfinite(bench.pricer.surcharges(bench.quote)), 6
-    fine = 30 * (bench.tolls.best.max() + 4 * bench.scale)
+    surcharges, patience = bench.pricer.surcharges(bench.quote), 10
+    toll = bench.tolls.best.max() + 4 * bench.scale
+    fine = 30 * toll
     while patience and not schedule.fits:
-        before, near = schedule.overloads.sum(), neighbourhood(schedule, options, schedule.overloads, bench.rng)
+        before = schedule.overloads.sum()
+        near = neighbourhood(schedule, surcharges, 3 * toll * bench.plant.hour_unit, schedule.overloads, bench.rng)
         outcome = replan(schedule, near, fine, fine * bench.plant.hour_unit / 200, bench.clock, mip_max_nodes=1)
         schedule = bench.keep_outcome(outcome) or schedule
         patience -= bool(schedule.overloads.sum() > 0.97 * before)

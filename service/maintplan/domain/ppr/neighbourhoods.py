@@ -15,6 +15,7 @@ WHOLE_ASSEMBLY = 12
 # How many windows to either side of its centre a neighbourhood reaches.
 LEAST_REACH, MOST_REACH = 1.5, 12
 OPTIONS = 800
+LEAST_SHARE = 0.02
 
 
 def replan(
@@ -44,9 +45,14 @@ def replan(
     return Outcome(visits, outcome.bound + schedule.cost - some.cost, outcome.is_complete)
 
 
-def neighbourhood(schedule: Schedule, options: Bools, pressure: Floats, rng: np.random.Generator) -> Bools:
-    """Some of the options: those of random parts in the windows around one, which is drawn by `pressure`."""
-    plant = schedule.plant
+def neighbourhood(
+    schedule: Schedule, surcharges: Floats, most: float, pressure: Floats, rng: np.random.Generator
+) -> Bools:
+    """Options of random parts in the windows around one, which is drawn by `pressure`.
+
+    Their surcharges are below a random share of `most`: a low one frees many parts a little, a high one a few wholly.
+    """
+    plant, options = schedule.plant, surcharges <= most * LEAST_SHARE ** rng.random()
     centre = rng.choice(plant.windows, p=pressure / pressure.sum())
     distance = np.abs(np.arange(plant.windows) - centre)
     reach = LEAST_REACH * (MOST_REACH / LEAST_REACH) ** rng.random()
@@ -64,7 +70,8 @@ def neighbourhood(schedule: Schedule, options: Bools, pressure: Floats, rng: np.
     draws = _draws(plant, rng)
     in_centre = plant.by_assembly(schedule.visits[centre])[plant.assembly] > 0
     order = np.argsort(np.where(in_centre, draws / 3, draws))
-    order = order[schedule.visits[near].any(axis=0)[order]]
+    has_choice = plant.by_assembly((options & ~schedule.visits).any(axis=(0, 1)))[plant.assembly] > 0
+    order = order[(schedule.visits[near].any(axis=0) & has_choice)[order]]
     counts = options.sum(axis=(0, 1))[order]
     freed = np.zeros(plant.parts, dtype=bool)
     freed[order[counts.cumsum() - counts < OPTIONS]] = True

@@ -13,8 +13,9 @@ import itertools
 
 import numpy as np
 
+from maintplan.domain.arrays import Floats
 from maintplan.domain.ppr.closing import PlanLister, replan_all, replan_neighbourhoods
-from maintplan.domain.ppr.fitting import TINY, fit_early, fit_rounded, improve_by_tabu
+from maintplan.domain.ppr.fitting import FIRST_EFFORTS, fit_early, fit_rounded, improve_by_tabu
 from maintplan.domain.ppr.record import Finished, Record
 from maintplan.domain.ppr.refusals import proved_impossible
 from maintplan.domain.ppr.schedule import Schedule
@@ -34,7 +35,7 @@ def search(record: Record, rng: np.random.Generator) -> None:
     for effort in itertools.count():
         bench.raise_bound(effort)
         fit_rounded(bench, may_reserve=effort == 0)
-        if not (record.fits or _look_for_any(record, rng)):
+        if not (record.fits or _look_for_any(bench)):
             return
         if effort + 1 < len(EFFORTS) and bench.unsolved > bench.gap / 4:
             continue
@@ -47,14 +48,15 @@ def search(record: Record, rng: np.random.Generator) -> None:
         level += 1
 
 
-def _look_for_any(record: Record, rng: np.random.Generator) -> bool:
+def _look_for_any(bench: Workbench) -> bool:
     """Find a schedule that fits, whatever it costs, or prove that there is none."""
+    record, tolls = bench.record, bench.tolls.best
     least = Record(record.plant.for_least_overload(), OVERLOAD_GAP, record.clock, record.progress)
     proof = PROVED_OVERLOAD * record.plant.hour_unit
     try:
         with contextlib.suppress(Finished):
             least.offer(Schedule.of(least.plant, record.schedule.visits))
-            _lessen_overload(Workbench(least, rng), proof)
+            _lessen_overload(Workbench(least, bench.rng), tolls / (tolls.max() or 1), proof)
     finally:
         # Also when time has run out, since a proof or a schedule may be in hand by then.
         if least.bound > proof:
@@ -63,10 +65,11 @@ def _look_for_any(record: Record, rng: np.random.Generator) -> bool:
     return record.fits
 
 
-def _lessen_overload(bench: Workbench, proof: float) -> None:
+def _lessen_overload(bench: Workbench, tolls: Floats, proof: float) -> None:
+    """The `tolls` that the search for cost ran up point to the windows that are too small, if any are."""
     record = bench.record
-    if bench.plant.barred.size > TINY:
-        replan_neighbourhoods(bench, 6)
+    bench.tolls.best = tolls
+    bench.price(tolls, FIRST_EFFORTS[-1])
     for level in itertools.count():
         bench.raise_bound(level)
         if level == 0 or record.bound > 0:
