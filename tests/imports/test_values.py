@@ -101,6 +101,7 @@ def test_what_systems_write_for_no_date_is_a_running_unit():
     blanks = ["-", "00.00.0000", "31.12.9999", "01.01.0001 0:00:00", "1899-12-30", "NULL", "в работе", "0", "NaT"]
     found = read(HEADER + "".join(f"P{n},2021-01-20,{text},\n" for n, text in enumerate(blanks)))
     assert [spell[2:] for spell in found.spells] == [(None, "running")] * len(blanks)
+    assert stops("2021-11-23 10:00:00.9999", "44523.9999") == ["2021-11-23 10:00:00.999900", "2021-11-23 23:59:51"]
 
 
 def test_a_time_in_its_own_column_joins_its_date():

@@ -33,11 +33,15 @@ class Evidence:
     @classmethod
     def of(cls, cells: Iterable[pl.DataFrame]) -> "Evidence":
         """From frames of `line` and `text`."""
-        evidence = cls()
+        evidence, seen = cls(), pl.Series(dtype=pl.String)
         parts = pl.col("text").str.extract_groups(CLOCK).struct
         before = pl.when(parts["2"].is_null()).then("text").otherwise(parts["1"].fill_null(""))
         for frame in cells:
-            texts = frame.drop_nulls().group_by("text").agg(pl.col("line").min())
+            # With one time of day for all, few texts are left to split.
+            midnight = pl.col("text").str.replace(r"[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?$", " 00:00")
+            texts = frame.drop_nulls().group_by(midnight).agg(pl.col("line").min())
+            texts = texts.filter(~pl.col("text").is_in(seen.implode()))
+            seen = pl.concat([seen, texts["text"]]).head(MAX_DATES)
             days = texts.group_by(before=before, after=parts["6"].fill_null("")).agg(pl.col("line").min())
             for text, after, line in days.sort("line").iter_rows():
                 if (parsed := parse_day(text, after)) and parsed[1] and len(evidence.numbers) < MAX_DATES:

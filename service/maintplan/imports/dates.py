@@ -24,8 +24,8 @@ LIKE_DATE = r"\d[-./]\w+[-./]\d|\d ?[^\W\d]{3,9}\.? ?\d\d|[^\W\d]{3}\.? \d\d?\w{
 # What systems write for no date: zeros, the first or last day of their calendar, or a spreadsheet's day 0.
 NO_DATE = (
     r"^(?:[0 ./:-]+|(?:0?1[./-]0?1[./-](?:0001|1900|1753)|(?:0001|1900|1753)-01-01|1899-12-3[01]|3[01][./]12[./]1899|"
-    r"12/3[01]/1899|0?[01][./]0?[01][./]1900|.*\b9999\b.*|99991231|(?:2999|4712)-12-31|31[./]12[./](?:2999|4712))"
-    r"(?:[ T]0?0:00.*| 12:00:00 AM)?)$"
+    r"12/3[01]/1899|0?[01][./]0?[01][./]1900|99991231|(?:2999|4712|9999)-12-31|"
+    r"(?:31[./-]12|12[./-]31)[./-](?:2999|4712|9999))(?:[ T](?:0?0:00|23:59).*| 12:00:00 AM)?)$"
 )
 OFFSET = re.compile(r"(?:utc|gmt)?\s*([+−-])(\d{1,2})(?::?(\d\d))?(?:\s*[(\[].*[)\]])?")
 MERIDIEM = re.compile(r"([ap])\.?\s?m\b\.?\s*")
@@ -136,6 +136,7 @@ def _clock(hours: str, minutes: str, seconds: str, meridiem: str | None = None) 
     return clock if clock <= DAY and max(int(minutes), int(seconds)) < 60 else None
 
 
+@lru_cache(maxsize=50_000)
 def _day(year: str, month: str | int, day: str) -> int | None:
     number = int(year)
     if len(year) == 2:
