@@ -9,7 +9,7 @@ import numpy as np
 from maintplan.domain.ppr.choosing import choose
 from maintplan.domain.ppr.fitting import mend
 from maintplan.domain.ppr.milp import Outcome
-from maintplan.domain.ppr.neighbourhoods import neighbourhood, replan
+from maintplan.domain.ppr.neighbourhoods import OPTIONS, neighbourhood, replan
 from maintplan.domain.ppr.schedule import Schedule
 from maintplan.domain.ppr.sweep import Scope
 from maintplan.domain.ppr.workbench import Workbench, effort_at
@@ -19,6 +19,8 @@ MAX_PLANS, MAX_OPTIONS = 20_000, 40_000
 # With many full windows the choice is slow, and local search does more in the early rounds.
 WATCHED_PER_LEVEL = 40
 MANY_TIES = 5000
+# From this round on, the lists are as long as they get.
+LONGEST_LIST_LEVEL = 3
 
 
 def _nodes(level: int) -> int:
@@ -39,7 +41,7 @@ class PlanLister:
         self.rests_until = 0
 
     def close(self, level: int) -> float:
-        """Returns the margin up to which a proof lacks only more of the solver's time."""
+        """Returns the margin up to which a proof lacks only more effort of this kind."""
         bench, plant, record = self.bench, self.bench.plant, self.bench.record
         is_full = plant.is_limited & (plant.room - record.schedule.loads < plant.hour_unit / 2)
         self.watched |= is_full | (bench.quote.tolls > 0)
@@ -62,8 +64,10 @@ class PlanLister:
                 self.rests_until = level + 3
             if not outcome.is_complete:
                 return covered
-            if covered < margin or covered >= bench.gap:
+            if covered >= bench.gap:
                 return 0.0
+            if covered < margin:
+                return covered if level < LONGEST_LIST_LEVEL else 0.0
             self.margin *= 4
 
     def _choose(self, margin: float, level: int) -> tuple[Outcome, float]:
@@ -103,6 +107,9 @@ def replan_all(bench: Workbench, level: int) -> bool:
 def replan_neighbourhoods(bench: Workbench, patience: int) -> None:
     """Re-plan one neighbourhood after another, until this many have brought little."""
     record, surcharges = bench.record, bench.pricer.surcharges(bench.quote)
+    if (surcharges <= bench.gap).sum() <= OPTIONS:
+        # One neighbourhood would hold the whole plant.
+        return
     while patience:
         before, schedule = record.value, record.schedule
         pressure = schedule.overloads if bench.plant.may_overload else bench.quote.tolls + bench.scale / 100
