@@ -115,7 +115,7 @@ def test_a_fleet_whose_lives_keep_shortening_is_warned_about():
     assert {"backtest_loses_to_baseline", "backtest_intervals_miss"} <= warnings
     last_year = (history.stopped > START + 1500 - 365).sum()
     assert result.backtest.baseline_forecast == pytest.approx(last_year * 360 / 365)
-    assert result.summary.endswith(f"The recent mean rate did better, and gives {round(last_year * 360 / 365)}.")
+    assert result.summary.endswith(f"mean rate did better, and expects {round(last_year * 360 / 365)}.")
 
 
 def test_a_unit_retired_with_no_record_of_it_is_pointed_out():

@@ -223,7 +223,7 @@ def _caution(backtest: Backtest | None) -> str:
     caution = " Take care: past forecasts for this fleet missed their range by more than chance explains."
     if backtest.error <= backtest.baseline_error:
         return caution
-    return f"{caution} The recent mean rate did better, and gives {rounded(backtest.baseline_forecast, 2)}."
+    return f"{caution} The last year's mean rate did better, and expects {backtest.baseline_forecast:,.0f}."
 
 
 FLEET_PLANS = RunKind(
