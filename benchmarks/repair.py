@@ -15,8 +15,8 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from benchmarks.measure import best_time, print_table
+from maintplan.domain.clock import Clock
 from maintplan.domain.fuzzy.numbers import Parabolic, crisp, triangular
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.repair.capacity_enumerate import enumerate_designs
 from maintplan.domain.repair.capacity_genetic import evolve_design
 from maintplan.domain.repair.capacity_model import CapacityCosts, CapacityModel, Design

@@ -4,8 +4,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.fuzzy.numbers import Parabolic, Polygon, bell, crisp
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.repair.capacity_enumerate import enumerate_designs
 from maintplan.domain.repair.capacity_genetic import evolve_design
 from maintplan.domain.repair.capacity_model import CapacityCosts, CapacityModel, Design, station_queue

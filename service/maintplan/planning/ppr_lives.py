@@ -1,7 +1,7 @@
 """The remaining hours of parts that give a lifetime and costs instead."""
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.errors import InvalidInputError
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.refusals import hours, listed, none_found
 from maintplan.domain.replacement_age import best_replacement_age
 from maintplan.planning.fields import Model

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.errors import LimitError
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.plant import Plant
 from maintplan.domain.ppr.schedule import Schedule
 from maintplan.domain.ppr.solve import Solution, optimize, solve_greedily

@@ -6,13 +6,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.errors import InvalidInputError
 from maintplan.domain.feedback import progress_between
 from maintplan.domain.flow.counts import count_failures
 from maintplan.domain.flow.fuzzy_rate import fit_fuzzy_rate
 from maintplan.domain.flow.steadiness import Steadiness
 from maintplan.domain.fuzzy.numbers import FuzzyNumber, Parabolic, bell, crisp
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.repair.capacity_enumerate import enumerate_designs
 from maintplan.domain.repair.capacity_genetic import GENERATIONS, POPULATION, evolve_design
 from maintplan.domain.repair.capacity_model import CapacityCosts, CapacityModel, Design

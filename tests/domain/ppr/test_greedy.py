@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.errors import InfeasibleError
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.refusals import NoScheduleFoundError
 from maintplan.domain.ppr.solve import optimize, solve_greedily
 from tests.support.ppr_instances import price_schedule

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.milp import options_of
 from maintplan.domain.ppr.pool import Pool
 from maintplan.domain.ppr.pricing import Effort, Pricer

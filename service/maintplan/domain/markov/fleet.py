@@ -167,12 +167,12 @@ def _arrivals(events: Events, leavers: Ints) -> int:
 
 def _departures(count: int, arrivals: int, are_replaced: bool) -> Notice:
     fate = (
-        f"{arrivals:,} new unit(s) came meanwhile, so the forecast replaces each such unit and keeps the fleet's size"
+        f"New ones came meanwhile ({arrivals:,}), so the forecast replaces each such unit and keeps the fleet's size"
         if are_replaced
-        else f"Only {arrivals:,} new unit(s) came meanwhile, so they count as 'retired' and the fleet shrinks"
+        else f"Few new ones came meanwhile ({arrivals:,}), so they count as 'retired' and the fleet shrinks"
     )
     return Notice(
         "units_written_off",
-        f"{count:,} unit(s) stopped and have been out of service for so long that they are taken as written off. "
+        f"Units that have long been out of service ({count:,}) are taken as written off. "
         f"{fate}. If they are back at work, send their running records.",
     )

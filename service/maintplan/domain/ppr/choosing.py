@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Ints
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.highs import Program
 from maintplan.domain.ppr.milp import Outcome, cost_unit
 from maintplan.domain.ppr.pool import Pool

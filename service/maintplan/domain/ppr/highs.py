@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from maintplan.domain.arrays import Floats, Ints
-from maintplan.domain.ppr.clock import Clock, OutOfTime
+from maintplan.domain.clock import Clock, OutOfTime
 
 # HiGHS looks at its own limit only now and then, so it is told to stop this much early, and not waited for past it.
 MARGIN_SECONDS = 0.1

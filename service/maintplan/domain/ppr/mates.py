@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats, Ints
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.paths import cheapest_paths, costs_so_far, costs_to_go
 from maintplan.domain.ppr.plant import Plant
 from maintplan.domain.ppr.schedule import Schedule

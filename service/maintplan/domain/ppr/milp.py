@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats, Ints
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.highs import Program
 from maintplan.domain.ppr.plant import Plant, runs
 from maintplan.domain.ppr.schedule import Schedule

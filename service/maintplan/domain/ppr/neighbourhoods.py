@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.milp import Milp, Outcome, options_of
 from maintplan.domain.ppr.plant import Plant
 from maintplan.domain.ppr.schedule import Schedule

@@ -3,7 +3,7 @@
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.plant import Plant
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from maintplan.domain.arrays import Floats, Ints
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr import subsets, sweep
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.mates import Fees, joined
 from maintplan.domain.ppr.pool import Pool
 

@@ -2,8 +2,8 @@
 
 import math
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.feedback import Progress
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.plant import Plant
 from maintplan.domain.ppr.schedule import Schedule
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.errors import InfeasibleError, PlanningError
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.paths import costs_so_far
 from maintplan.domain.ppr.plant import AGE_TOLERANCE, LOAD_TOLERANCE, Plant
 from maintplan.domain.ppr.schedule import Schedule

@@ -7,8 +7,8 @@ order of their gain while they still pay, and the fines of windows that stay ove
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats, Ints
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.board import Board, Path
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.ppr.mates import added_hours
 from maintplan.domain.ppr.paths import cheapest_paths
 from maintplan.domain.ppr.plant import LOAD_TOLERANCE

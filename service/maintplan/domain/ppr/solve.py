@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from maintplan.domain.clock import Clock, OutOfTime
 from maintplan.domain.feedback import Notice, Progress, ignore_progress
-from maintplan.domain.ppr.clock import Clock, OutOfTime
 from maintplan.domain.ppr.greedy import greedy
 from maintplan.domain.ppr.plant import Plant
 from maintplan.domain.ppr.record import OPTIMAL_GAP, Finished, Record

@@ -17,7 +17,7 @@ from itertools import combinations
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats, Ints
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.plant import Plant
 
 MAX_SIZE = 12

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats, Ints
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.plant import Plant, runs
 from maintplan.domain.ppr.pool import scrambled
 

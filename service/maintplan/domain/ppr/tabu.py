@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from maintplan.domain.arrays import Floats, Ints
-from maintplan.domain.ppr.clock import Clock
+from maintplan.domain.clock import Clock
 from maintplan.domain.ppr.plant import LOAD_TOLERANCE
 from maintplan.domain.ppr.pool import Pool
 

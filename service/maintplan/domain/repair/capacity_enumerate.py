@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from maintplan.domain.clock import Clock
 from maintplan.domain.feedback import Progress, ignore_progress
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.repair.capacity_designs import Designs
 from maintplan.domain.repair.capacity_space import CapacitySearch, DesignSpace
 

@@ -6,8 +6,8 @@ An individual is four genes from 0 to 1: stations, waiting places, repair rate a
 import numpy as np
 
 from maintplan.domain.arrays import Floats
+from maintplan.domain.clock import Clock
 from maintplan.domain.feedback import Progress, ignore_progress
-from maintplan.domain.ppr.clock import Clock
 from maintplan.domain.repair.capacity_designs import TIE, Designs
 from maintplan.domain.repair.capacity_space import CapacitySearch, DesignSpace
 from maintplan.domain.repair.spans import Span

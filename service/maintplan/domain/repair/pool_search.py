@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from maintplan.domain.arrays import Bools, Floats
+from maintplan.domain.clock import Clock, OutOfTime
 from maintplan.domain.errors import InfeasibleError, InvalidInputError, LimitError
 from maintplan.domain.feedback import Notice, Progress, ignore_progress
-from maintplan.domain.ppr.clock import Clock, OutOfTime
 from maintplan.domain.repair.pool_designs import DesignGrid, PoolModel, PricedPool, price_design, price_grid
 from maintplan.domain.repair.rules import composite_rule
 from maintplan.domain.repair.spans import Span, bound_notices
