@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -41,10 +42,15 @@ class Caller:
     def __init__(self, port: int, key: str | None = None) -> None:
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
         self._headers = {"Content-Type": "application/json"} | (bearer(key) if key else {})
+        self._used_at = 0.0
 
     def __call__(self, method: str, path: str, body: Any = None, **headers: str) -> Answer:
         content = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         named = {name.replace("_", "-").title(): value for name, value in headers.items()}
+        # The service closes a connection that has long been idle.
+        if time.monotonic() - self._used_at > 30:
+            self._connection.close()
+        self._used_at = time.monotonic()
         try:
             self._connection.request(method, path, content, self._headers | named)
             answer = self._connection.getresponse()
