@@ -80,7 +80,7 @@ def test_the_titan_gpus_are_imported_fitted_and_planned_and_the_plan_outlives_a_
             assert best["parameters"] == pytest.approx({"shape": 1.597924, "scale": 3750.35}, rel=2e-6)
             assert best["log_likelihood"] == pytest.approx(-50717.527, abs=1e-3)
             plan = run(client, "fleet-plans", {"fleet": code, "as_of": "2017-01-01", "costs": COSTS})
-            assert plan["result"]["backtest"]["coverage"] < 0.7
+            assert plan["result"]["backtest"]["coverage"] == pytest.approx(5 / 7)
             assert {"backtest_intervals_miss", "not_steady_poisson"} <= warning_codes(plan)
         with running_service("--no-worker", data_dir=folder / "data") as service:
             assert service.client.get(f"/v1/runs/{plan['id']}").json() == plan

@@ -4,7 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from maintplan.domain.counts import CountLaw
+from maintplan.domain.counts import CountLaw, mixture_quantile
+
+
+def interval(law, confidence):
+    return law.quantile((1 - confidence) / 2), law.quantile((1 + confidence) / 2)
+
+
+@given(st.floats(0.1, 50), st.floats(0.1, 300), st.floats(0.02, 0.5), st.floats(0.01, 0.99))
+def test_a_mixtures_quantile_is_that_of_its_summed_masses(first, second, weight, share):
+    cdf = (stats.poisson(first).cdf(np.arange(500)) + weight * stats.poisson(second).cdf(np.arange(500))) / (1 + weight)
+    laws = [(1, CountLaw(first, first)), (weight, CountLaw(second, second))]
+    assert mixture_quantile(laws, share) == np.argmax(cdf >= share)
 
 
 @pytest.mark.parametrize(
@@ -12,8 +23,8 @@ from maintplan.domain.counts import CountLaw
 )
 def test_the_usual_laws_come_back_from_their_mean_and_variance(reference):
     law = CountLaw(float(reference.mean()), float(reference.var()))
-    assert law.interval(0.9) == reference.interval(0.9)
-    counts = np.arange(*law.interval(0.9), max(int(reference.std()), 1), dtype=float)
+    assert interval(law, 0.9) == reference.interval(0.9)
+    counts = np.arange(*interval(law, 0.9), max(int(reference.std()), 1), dtype=float)
     assert law.cdf(counts) == pytest.approx(reference.cdf(counts), abs=1e-9)
 
 
@@ -34,9 +45,9 @@ def test_firm_units_move_the_law_up():
 
 @pytest.mark.parametrize(("mean", "variance"), [(1e-200, 1e-190), (1e-12, 1e6), (1e-3, 1e15)])
 def test_demand_that_is_almost_never_there_has_an_interval_of_zero(mean, variance):
-    assert CountLaw(mean, variance).interval(0.99) == (0, 0)
+    assert interval(CountLaw(mean, variance), 0.99) == (0, 0)
 
 
 def test_known_demand_has_an_interval_of_one_number():
-    assert CountLaw(12, 0).interval(0.99) == (12, 12)
-    assert CountLaw(0, 0).interval(0.99) == (0, 0)
+    assert interval(CountLaw(12, 0), 0.99) == (12, 12)
+    assert interval(CountLaw(0, 0), 0.99) == (0, 0)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special
+from scipy import special, stats
 
+from maintplan.domain.counts import CountLaw
 from maintplan.domain.demand.ages import AgeProfile
 from maintplan.domain.demand.forecast import Horizon, forecast_demand, forecast_fitted_demand
 from maintplan.domain.errors import LimitError
@@ -15,7 +16,7 @@ from maintplan.domain.lifetime.families import (
     Lognormal,
     Weibull,
 )
-from maintplan.domain.lifetime.fit import rank_families
+from maintplan.domain.lifetime.fit import Fit, Ranking, rank_families
 from maintplan.domain.lifetime.sample import LifeSample
 
 
@@ -136,6 +137,18 @@ def test_a_fitted_rate_adds_its_own_variance():
     ranking = rank_families(LifeSample.of([100] * 25), ["exponential"])
     total = forecast_fitted_demand(ranking, units([0], [200]), Horizon(10, 5)).total
     assert (total.mean, total.variance) == pytest.approx((100, 100 + 100**2 / 25), rel=1e-3)
+
+
+def test_a_faint_family_with_a_huge_forecast_does_not_empty_the_interval():
+    # By its moments alone this mixture, of mean 6 and deviation 1,700, would be zero 99% of the time.
+    certain = np.array([[1e-12]])
+    fits = [Fit(Exponential(1e6 / 6), certain, 0, 0), Fit(Exponential(100), certain, 0, -2 * np.log(0.03 / 0.97))]
+    forecast = forecast_fitted_demand(Ranking(LifeSample.of([1]), fits, {}), units([0], [10_000]), Horizon(100, 1))
+    assert forecast.total.interval(0.9) == tuple(stats.poisson(6).ppf(np.array([0.05, 0.95]) / 0.97))
+    assert forecast.total.interval(0.99)[1] > 10_000
+    assert [notice.code for notice in forecast.notices] == ["forecast_unsettled"]
+    # Stock is planned on these moments, and must not fall below what a known rate of 6 would call for.
+    assert CountLaw(forecast.total.mean, forecast.total.variance).quantile(0.95) > stats.poisson(6).ppf(0.95)
 
 
 def test_a_lifetime_in_another_unit_than_the_period_is_refused():

@@ -6,3 +6,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+# Work on long arrays goes faster in blocks of this length, which stay in the cache and need no fresh pages.
+BLOCK = 10_000

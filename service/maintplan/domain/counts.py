@@ -1,6 +1,7 @@
 """A law on the whole numbers with a given mean and variance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -98,10 +99,6 @@ class CountLaw:
             low, high = (middle, high) if self.cdf(middle) < share else (low, middle)
         return high
 
-    def interval(self, confidence: float) -> tuple[int, int]:
-        """Equal tails. Counts are whole, so it holds at least `confidence`."""
-        return self.quantile((1 - confidence) / 2), self.quantile((1 + confidence) / 2)
-
     @cached_property
     def support(self) -> tuple[int, int]:
         """The range outside which the probability is negligible."""
@@ -126,3 +123,14 @@ class CountLaw:
         root = math.sqrt(max(trials * (deficit * (trials + 1) - 1), 0))
         longer = min(max(trials * (1 - deficit * trials) / (deficit * trials + root), 0.0), 1.0)
         return trials, longer, min(self.mean / (trials + longer), 1.0)
+
+
+def mixture_quantile(laws: Sequence[tuple[float, CountLaw]], share: float) -> int:
+    """The least count at which the weighted mean of the laws' cdfs reaches `share`."""
+    each, needed = [law.quantile(share) for _, law in laws], share * sum(weight for weight, _ in laws)
+    low, high = min(each), max(each)
+    while low < high:
+        middle = (low + high) // 2
+        is_reached = sum(weight * law.cdf(middle) for weight, law in laws) >= needed
+        low, high = (low, middle) if is_reached else (middle + 1, high)
+    return high

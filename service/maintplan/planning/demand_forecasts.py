@@ -7,9 +7,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from maintplan.domain.counts import CountLaw
 from maintplan.domain.demand.ages import AgeProfile
-from maintplan.domain.demand.forecast import Forecast, Horizon, forecast_demand, forecast_fitted_demand
+from maintplan.domain.demand.forecast import Estimate, Forecast, Horizon, forecast_demand, forecast_fitted_demand
 from maintplan.domain.errors import LimitError
 from maintplan.domain.fleet_plan.positions import present_ages
 from maintplan.domain.fleet_plan.record_checks import check_running_units
@@ -162,12 +161,12 @@ def describe_demand(
     noun: str,
     context: Context,
 ) -> DemandForecastResult:
-    if not max(demand.total.mean, math.sqrt(demand.total.variance)) < MAX_DEMAND:
+    if not all(max(law.mean, math.sqrt(law.variance)) < MAX_DEMAND for _, law in demand.total.laws):
         raise LimitError(f"The forecast passes {MAX_DEMAND:g} units. Check the counts and the unit of time.")
     context.add(demand.notices)
     history, length = context.history, horizon.period_length
 
-    def estimate(law: CountLaw) -> DemandEstimate:
+    def estimate(law: Estimate) -> DemandEstimate:
         low, high = law.interval(confidence)
         return DemandEstimate(mean=law.mean, std=math.sqrt(law.variance), low=low, high=high)
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maintplan.domain.arrays import Floats
+from maintplan.domain.arrays import BLOCK, Floats
 from maintplan.domain.lifetime.families import Lifetime
 
 FINEST_BINS = 1024
-BLOCK = 12_000
 TOLERANCE = 5e-5
 
 
@@ -32,9 +31,8 @@ class AgeProfile:
 
     def condensed(self, lifetime: Lifetime, period_length: float, periods: int) -> "AgeProfile":
         """The fewest ages that give each period's first failures to `TOLERANCE`, so that cost is free of fleet size."""
-        if len(self.ages) <= 32 or not self.ages.any():
+        if len(self.ages) <= 32 or not (knee := self.ages.max() / 8):
             return self
-        knee = self.ages.max() / 8
         finest = self._binned(FINEST_BINS, knee) if len(self.ages) > 2 * FINEST_BINS else self
         period_ends: Floats = np.arange(1, periods + 1, dtype=np.float64) * period_length
 
@@ -56,19 +54,19 @@ class AgeProfile:
         Bins are even in log age well below `knee`, where a falling hazard changes fast, and in age above it.
         """
         ages, counts, new_units = self.ages, self.counts, 0.0
-        if ages.min() <= 1e-30 * knee:
+        if (youngest := ages.min()) <= 1e-30 * knee:
             used = ages > 1e-30 * knee
             ages, counts, new_units = ages[used], counts[used], counts[~used].sum()
-        low, high = np.log(np.expm1(np.array([ages.min(), ages.max()]) / knee))
+            youngest = ages.min()
+        low, high = np.log(np.expm1(np.array([youngest, ages.max()]) / knee))
         width, sums = (high - low + 1e-9) / bins, np.zeros((4, bins))
-        # In blocks: fresh arrays of a large fleet's size would cost more than the rest of the forecast.
         for start in range(0, len(ages), BLOCK):
             offset = (np.log(np.expm1(ages[start : start + BLOCK] / knee)) - low) / width
             index, terms = offset.astype(np.intp), counts[start : start + BLOCK]
             offset -= index
-            for power in range(4):
-                sums[power] += np.bincount(index, terms, bins)
-                terms = terms * offset
+            sums[0] += np.bincount(index, terms, bins)
+            for power in (1, 2, 3):
+                sums[power] += np.bincount(index, terms := terms * offset, bins)
         filled = np.flatnonzero(sums[0])
         total, (mean, square, cube) = sums[0][filled], sums[1:, filled] / sums[0][filled]
         variance = np.maximum(square - mean**2, 1e-12)

@@ -1,12 +1,13 @@
 """Demand for replacements, from a known lifetime or a fitted one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from maintplan.domain.arrays import Floats
-from maintplan.domain.counts import CountLaw
+from maintplan.domain.counts import CountLaw, mixture_quantile
 from maintplan.domain.demand.ages import AgeProfile
 from maintplan.domain.demand.renewal import TOLERANCE, Moments, Renewal, solve_renewal
 from maintplan.domain.errors import LimitError
@@ -16,6 +17,9 @@ from maintplan.domain.lifetime.fit import Fit, Ranking
 
 # Families with less of the evidence than this are left out of the intervals.
 LEAST_WEIGHT = 0.02
+# The largest variance of a forecast's mean, over that mean squared. With more, a law on counts that keeps the mean
+# heaps up at zero, and more doubt would call for less stock.
+MOST_DOUBT = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,17 +32,38 @@ class Horizon:
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """A count's mean and variance, and the laws that it may follow, each with its weight."""
+
+    mean: float
+    variance: float
+    laws: list[tuple[float, CountLaw]]
+
+    def interval(self, confidence: float) -> tuple[int, int]:
+        """Equal tails. Counts are whole, so it holds at least `confidence`."""
+        return mixture_quantile(self.laws, (1 - confidence) / 2), mixture_quantile(self.laws, (1 + confidence) / 2)
+
+
+@dataclass(frozen=True)
 class Forecast:
+    """For a fitted lifetime, `by_family` has the weight and the moments of each family that may be the true one."""
+
     moments: Moments
     notices: list[Notice]
+    by_family: Sequence[tuple[float, Moments]] = ()
 
     @property
-    def periods(self) -> list[CountLaw]:
-        return list(map(CountLaw, self.moments.mean.tolist(), self.moments.variance.tolist()))
+    def periods(self) -> list[Estimate]:
+        return [self._estimate(partial(_of_period, period)) for period in range(len(self.moments.mean))]
 
     @property
-    def total(self) -> CountLaw:
-        return CountLaw(float(self.moments.mean.sum()), float(self.moments.cumulative_variance[-1]))
+    def total(self) -> Estimate:
+        return self._estimate(lambda of: CountLaw(float(of.mean.sum()), float(of.cumulative_variance[-1])))
+
+    def _estimate(self, law_of: Callable[[Moments], CountLaw]) -> Estimate:
+        law = law_of(self.moments)
+        laws = [(weight, law_of(moments)) for weight, moments in self.by_family] or [(1.0, law)]
+        return Estimate(law.mean, law.variance, laws)
 
     def thinned(self, share: float) -> "Forecast":
         """Of the failures that each count with probability p = `share`: mean p·m, variance p²·v + p(1 − p)·m."""
@@ -59,6 +84,10 @@ class Forecast:
         return self.moments.variance * (max(self.moments.cumulative_variance[window - 1] / summed, 1) if summed else 1)
 
 
+def _of_period(period: int, moments: Moments) -> CountLaw:
+    return CountLaw(float(moments.mean[period]), float(moments.variance[period]))
+
+
 def forecast_demand(
     lifetime: Lifetime, profile: AgeProfile, horizon: Horizon, dead_on_installation: float = 0.0
 ) -> Forecast:
@@ -68,16 +97,15 @@ def forecast_demand(
 
 
 def forecast_fitted_demand(ranking: Ranking, profile: AgeProfile, horizon: Horizon) -> Forecast:
-    """The best family's forecast, with variances that include the doubt in its parameters and in the family.
+    """The best family's forecast, widened by the doubt in its parameters and in the family.
 
-        variance = Σⱼ wⱼ·(vⱼ + ∇mⱼ′·Σⱼ·∇mⱼ + (mⱼ − m)²)
+        variance = v + min(Σⱼ wⱼ·(dⱼ + (mⱼ − m)²), 2m²),    dⱼ = min(∇mⱼ′·Σⱼ·∇mⱼ, 2mⱼ²)
 
     Family j has Akaike weight wⱼ, forecasts mean mⱼ and variance vⱼ, and its parameters have covariance Σⱼ.
-    m is the best family's mean.
+    m and v are the best family's. Intervals are those of the families' mixture, each with variance vⱼ + dⱼ.
     """
     best = _Solution.of(ranking.best.lifetime, profile, horizon)
-    mean = best.moments().mean
-    variances, weights = [], []
+    weights, exact, doubts = [], [], []
     for fit, weight in zip(ranking.fits, ranking.weights, strict=True):
         if weight < LEAST_WEIGHT:
             continue
@@ -85,17 +113,44 @@ def forecast_fitted_demand(ranking: Ranking, profile: AgeProfile, horizon: Horiz
             solution = best if fit is ranking.best else _Solution.of(fit.lifetime, profile, horizon)
         except LimitError:
             continue
-        moments, slopes = solution.moments(), solution.slopes(fit)
-        each = moments.variance + _spread(slopes, fit) + (moments.mean - mean) ** 2
-        running = (
-            moments.cumulative_variance + _spread(slopes.cumsum(axis=1), fit) + (moments.mean - mean).cumsum() ** 2
-        )
-        variances.append([each, running])
-        weights.append(weight)
-    moments = Moments(mean, *np.average(variances, axis=0, weights=weights))
+        weights.append(float(weight))
+        exact.append(solution.moments())
+        doubts.append(_bounded(_spread(_both(solution.slopes(fit)), fit), exact[-1].mean))
+    means = np.array([_both(moments.mean) for moments in exact])
+    variances = np.array([[moments.variance, moments.cumulative_variance] for moments in exact])
+    doubt = np.average(doubts + (means - means[0]) ** 2, axis=0, weights=weights)
     dead = ranking.sample.dead_on_installation
     dead_variance = dead * (1 - dead) / ranking.sample.watched_from_new if dead else 0.0
-    return Forecast(_with_dead_units(moments, horizon, dead, dead_variance), best.notices())
+
+    def with_dead_units(mean: Floats, variance: Floats) -> Moments:
+        return _with_dead_units(Moments(mean, *variance), horizon, dead, dead_variance)
+
+    mean = exact[0].mean
+    return Forecast(
+        with_dead_units(mean, variances[0] + _bounded(doubt, mean)),
+        best.notices() + _check_doubt(means[:, 1, -1], doubt[1, -1]),
+        [(weights[j], with_dead_units(exact[j].mean, variances[j] + doubts[j])) for j in range(len(weights))],
+    )
+
+
+def _both(figures: Floats) -> Floats:
+    """Each period's figures, and their running totals."""
+    return np.array([figures, figures.cumsum(axis=-1)])
+
+
+def _bounded(doubt: Floats, mean: Floats) -> Floats:
+    return np.minimum(doubt, MOST_DOUBT * _both(mean) ** 2)
+
+
+def _check_doubt(totals: Floats, doubt: float) -> list[Notice]:
+    if doubt <= max(totals[0] ** 2, 1):
+        return []
+    spread = f" The laws that fit expect from {totals.min():,.1f} to {totals.max():,.1f}." if len(totals) > 1 else ""
+    message = (
+        f"The records hardly settle this forecast: its doubt is larger than the forecast itself.{spread} Go by the "
+        "intervals, and plan again as failures come in."
+    )
+    return [Notice("forecast_unsettled", message)]
 
 
 @dataclass(frozen=True)
@@ -155,7 +210,7 @@ class _Solution:
 
 
 def _spread(slopes: Floats, fit: Fit) -> Floats:
-    return np.maximum(np.einsum("ip,ij,jp->p", slopes, fit.covariance, slopes), 0)
+    return np.maximum(np.einsum("kip,ij,kjp->kp", slopes, fit.covariance, slopes), 0)
 
 
 def _with_dead_units(moments: Moments, horizon: Horizon, share: float, share_variance: float = 0.0) -> Moments:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from maintplan.domain.arrays import Floats
+from maintplan.domain.arrays import BLOCK, Floats
 from maintplan.domain.errors import InvalidInputError, NoEstimateError
 from maintplan.domain.lifetime.families import Gamma, GeneralizedRayleigh, Lifetime, Lognormal
 from maintplan.domain.lifetime.likelihood import Likelihood
@@ -36,11 +36,13 @@ def estimate_weibull(likelihood: Likelihood) -> Estimate:
 
     S(k) = Σ (t^k − entry^k), and then scale^k = S(k)/failures. The profile is concave, so the root is unique.
     """
-    failures = likelihood.failures.weights.sum()
+    exits, entries, failures = likelihood.exits, likelihood.entries, likelihood.failures.weights.sum()
     mean_log = likelihood.failures.weights @ np.log(likelihood.failures.ages) / failures
-    sums = [(np.log(likelihood.exits.ages), likelihood.exits.weights)]
-    if len(likelihood.entries.ages):
-        sums.append((np.log(likelihood.entries.ages), -likelihood.entries.weights))
+    sums = [
+        (np.log(ages[start : start + BLOCK]), weights[start : start + BLOCK])
+        for ages, weights in ((exits.ages, exits.weights), (entries.ages, -entries.weights))
+        for start in range(0, len(ages), BLOCK)
+    ]
 
     def moments(shape: float) -> Floats:
         """S, S′ and S″."""

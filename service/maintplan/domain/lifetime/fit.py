@@ -152,7 +152,9 @@ def _fit(law: type[Lifetime], lives: LifeSample, longest: float, exact: Likeliho
         coordinates, covariance = estimators.estimate_additive_weibull(condensed)
     is_scale = np.array([name.endswith("scale") for name in law.parameter_names()])
     try:
-        log_likelihood = exact(law.from_log_parameters(coordinates)) - lives.failures * math.log(longest)
+        # With delayed entries the full sum also shows when the fit was lost in rounding.
+        value_at = exact.at_best_scale if law in (Exponential, Weibull) and not len(exact.entries.ages) else exact
+        log_likelihood = value_at(law.from_log_parameters(coordinates)) - lives.failures * math.log(longest)
         lifetime = law.from_log_parameters(coordinates + is_scale * math.log(longest))
     except InvalidInputError:
         raise NoEstimateError(estimators.RUNS_OFF) from None

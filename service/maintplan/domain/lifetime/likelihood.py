@@ -57,6 +57,10 @@ class Likelihood:
     def condensed(self) -> "Likelihood":
         return Likelihood(self.failures.condensed(), self.exits.condensed(), self.entries.condensed())
 
+    def at_best_scale(self, lifetime: Lifetime) -> float:
+        """log L where H has a free factor that is at its optimum: the sum of H then equals the failures."""
+        return float(self.failures.weights @ lifetime.log_hazard(self.failures.ages) - self.failures.weights.sum())
+
     def __call__(self, lifetime: Lifetime) -> float:
         with np.errstate(all="ignore"):
             value = self.failures.weights @ lifetime.log_hazard(self.failures.ages)
