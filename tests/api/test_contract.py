@@ -7,7 +7,9 @@ from pathlib import Path
 import jsonschema
 import pytest
 import schemathesis
-from hypothesis import Phase, settings
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
@@ -31,8 +33,6 @@ CHECKS = [
 ]
 
 schema = schemathesis.openapi.from_path(FILE)
-schema.config.generation.update(modes=list(schemathesis.GenerationMode))
-schema.config.phases.coverage.enabled = bool(os.environ.get("GENERATED_REQUESTS"))
 
 
 @pytest.fixture(scope="module")
@@ -115,9 +115,20 @@ def workerless(new_database):
         yield service
 
 
-@schema.parametrize()
-@settings(max_examples=int(os.environ.get("GENERATED_REQUESTS", 8)), phases=[Phase.explicit, Phase.generate])
-def test_no_generated_request_is_answered_outside_the_contract(workerless, case):
-    if case.headers and "wait" in str(case.headers.get("Prefer")):
-        del case.headers["Prefer"]
-    case.call_and_validate(base_url=workerless.url, checks=CHECKS, proxies={"http": ""}, timeout=60)
+# Schemathesis's own parametrisation gives every operation one test id, of which parallel workers run only the first.
+@pytest.mark.parametrize("name", OPERATIONS)
+def test_no_generated_request_is_answered_outside_the_contract(workerless, name):
+    method, path, declared = OPERATIONS[name]
+    operation, statuses = schema[path][method], []
+    modes = list(GenerationMode) if {"parameters", "requestBody"} & set(declared) else [GenerationMode.POSITIVE]
+
+    @settings(max_examples=int(os.environ.get("GENERATED_REQUESTS", 10)), phases=[Phase.generate])
+    @given(st.one_of([operation.as_strategy(generation_mode=mode) for mode in modes]))
+    def send(case):
+        if case.headers and "wait" in str(case.headers.get("Prefer")):
+            del case.headers["Prefer"]
+        answer = case.call_and_validate(base_url=workerless.url, checks=CHECKS, proxies={"http": ""}, timeout=60)
+        statuses.append(answer.status_code)
+
+    send()
+    assert statuses
