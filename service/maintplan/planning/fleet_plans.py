@@ -1,6 +1,8 @@
 """`fleet-plans`: from a fleet's records to the order to place now."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -155,7 +157,8 @@ def _backtest(request: FleetPlanRequest, positions: Ints, horizon: Horizon, cont
 
 def _describe_flow(request: FleetPlanRequest, context: Context) -> FailureFlowResult | None:
     try:
-        return describe_fleet_flow(context.fleet, request.period_days, context, request.count_removals)
+        with _labelled(context, "On the flow of failures") as own:
+            return describe_fleet_flow(context.fleet, request.period_days, own, request.count_removals)
     except PlanningError as error:
         context.warn("no_flow", f"The flow of failures is not described. {error.message}")
         return None
@@ -163,12 +166,17 @@ def _describe_flow(request: FleetPlanRequest, context: Context) -> FailureFlowRe
 
 def _forecast_states(request: FleetPlanRequest, context: Context) -> MarkovForecastResult | None:
     period_ends = np.unique(np.linspace(1, request.periods, MAX_STATE_TIMES).round()) * request.period_days
+    with _labelled(context, "On the counts by state") as own:
+        return forecast_fleet_states(context.fleet, period_ends.tolist(), request.confidence, own)
+
+
+@contextmanager
+def _labelled(context: Context, label: str) -> Iterator[Context]:
+    """For a part that the order does not rest on: unlabelled, its warnings would read as doubts about the order."""
     own = Context(context.fleet)
-    states = forecast_fleet_states(context.fleet, period_ends.tolist(), request.confidence, own)
-    # Unlabelled, these would read as doubts about the demand forecast.
+    yield own
     for notice in own.notices:
-        context.warn(notice.code, notice.message if states is None else f"On the counts by state: {notice.message}")
-    return states
+        context.warn(notice.code, f"{label}: {notice.message}")
 
 
 def _stock_request(
