@@ -1,7 +1,6 @@
 """The home page's form, as the options of an import and the request of a fleet plan."""
 
 import hashlib
-import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, TypeVar
 
@@ -165,7 +164,7 @@ def _delivery(own: _OwnFields, plan: FleetPlanRequest) -> dict[str, int]:
     """Units count from the first period that starts once they have arrived, as the lead time does."""
     if own.arrival_days is None:
         raise InvalidInputError("Enter in how many days the units on order arrive.", "arrival_days")
-    return {"period": math.ceil(own.arrival_days / plan.period_days - 1e-9) + 1, "quantity": own.on_order}
+    return {"period": plan.whole_periods(own.arrival_days) + 1, "quantity": own.on_order}
 
 
 def _checked(model: type[ModelT], fields: dict[str, Any]) -> ModelT:

@@ -1,7 +1,7 @@
 """Routes that read, list, cancel and delete runs."""
 
 import operator
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import reduce
 from typing import Annotated, Any
 from uuid import UUID
@@ -15,6 +15,7 @@ from maintplan.domain.errors import ConflictError, InvalidInputError
 from maintplan.planning.fields import FleetCode, Moment, Name
 from maintplan.planning.registry import run_kinds
 from maintplan.storage import runs
+from maintplan.storage.moments import instant
 
 router = APIRouter(prefix="/v1/runs", tags=["runs"])
 
@@ -75,4 +76,4 @@ def delete_run(id: RunId, engine: Database) -> None:
 
 
 def _in_utc(moment: datetime | None) -> datetime | None:
-    return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC) if moment else None
+    return instant(moment, "UTC") if moment else None

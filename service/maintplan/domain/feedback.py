@@ -1,6 +1,6 @@
 """What a computation says besides its result: warnings, and how far it has come."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 
@@ -10,6 +10,12 @@ class Notice:
 
     code: str
     message: str
+
+
+def listing(items: Sequence[str], most: int = 12, total: int | None = None, separator: str = ", ") -> str:
+    """For a message: the first few items, and how many more there are. Give `total` if not all are passed."""
+    more = (len(items) if total is None else total) - most
+    return separator.join(items[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
 # Takes the share of the work done, from 0 to 1, and the name of the stage under way.

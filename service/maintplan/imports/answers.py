@@ -2,9 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 
-from maintplan.domain.feedback import Notice
+from maintplan.domain.feedback import Notice, listing
 from maintplan.imports import memory
-from maintplan.imports.errors import AmbiguousFileError, RejectedRowsError, listing, quoted
+from maintplan.imports.errors import AmbiguousFileError, RejectedRowsError, quoted
 from maintplan.imports.layout import Layout
 from maintplan.imports.models import Reading
 from maintplan.imports.records import RecordReader

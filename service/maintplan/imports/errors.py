@@ -27,7 +27,3 @@ def quoted(text: str, length: int = 60) -> str:
     """A piece of the file, for a message."""
     text = "".join(letter if letter.isprintable() else " " for letter in text[: length + 1])
     return f"'{text}'" if len(text) <= length else f"'{text[:length]}…'"
-
-
-def listing(items: list[str], most: int = 12) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")

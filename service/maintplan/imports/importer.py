@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import IO
 
@@ -16,7 +15,7 @@ from maintplan.imports.mapping import Mapping
 from maintplan.imports.models import ImportAnswer, ImportOptions, RejectedRow
 from maintplan.imports.records import MAX_REJECTED_SHOWN, RecordReader
 from maintplan.imports.values import Values
-from maintplan.planning.fields import RunWarning
+from maintplan.planning.fields import as_warnings
 from maintplan.storage import fleets
 from maintplan.storage.events import merge_events
 from maintplan.storage.record_reads import records_of_units
@@ -91,7 +90,7 @@ def _import(
         ignored=tally.ignored,
         rejected_count=tally.rejected_count,
         rejected=tally.rejected,
-        warnings=[RunWarning(**asdict(notice)) for notice in notices],
+        warnings=as_warnings(notices),
         reading=answers.describe(layout, reader),
         preview=records_of_units(connection, fleet, tally.first_units, PREVIEW_RECORDS),
     )

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from maintplan.domain.feedback import Notice
+from maintplan.domain.feedback import Notice, listing
 from maintplan.imports import memory
 from maintplan.imports.containers import Container, open_container
 from maintplan.imports.decoding import Text
-from maintplan.imports.errors import AmbiguousFileError, listing
+from maintplan.imports.errors import AmbiguousFileError
 from maintplan.imports.mapping import Mapping, map_columns
 from maintplan.imports.mapping_checks import check_mapping
 from maintplan.imports.models import ReadingOptions

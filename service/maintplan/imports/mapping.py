@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 
+from maintplan.domain.feedback import listing
 from maintplan.imports.dates import parse_clock, rough_day
-from maintplan.imports.errors import AmbiguousFileError, MissingColumnError, listing, quoted
+from maintplan.imports.errors import AmbiguousFileError, MissingColumnError, quoted
 from maintplan.imports.models import CLOCKS, STOPS, ReadingOptions
 from maintplan.imports.tables import Table
 from maintplan.imports.vocabulary import folded, is_blank, sense_of

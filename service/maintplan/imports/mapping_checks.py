@@ -3,9 +3,9 @@
 import re
 from statistics import median
 
-from maintplan.domain.feedback import Notice
+from maintplan.domain.feedback import Notice, listing
 from maintplan.imports.dates import rough_day
-from maintplan.imports.errors import AmbiguousFileError, MissingColumnError, listing, quoted
+from maintplan.imports.errors import AmbiguousFileError, MissingColumnError, quoted
 from maintplan.imports.mapping import FLAG_SENSES, SAMPLE_VALUES, Mapping, day_gaps, filled
 from maintplan.imports.models import ReadingOptions
 from maintplan.imports.numbers import marks_of

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import polars as pl
 
-from maintplan.domain.feedback import Notice
-from maintplan.imports.errors import listing, quoted
+from maintplan.domain.feedback import Notice, listing
+from maintplan.imports.errors import quoted
 from maintplan.imports.mapping import Mapping
 from maintplan.imports.models import OutcomeWord, ReadingOptions
 from maintplan.imports.vocabulary import folded, is_blank, sense_of

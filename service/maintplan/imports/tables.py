@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
-from maintplan.domain.feedback import Notice
+from maintplan.domain.feedback import Notice, listing
 from maintplan.imports import limits
 from maintplan.imports.dates import LIKE_DATE, rough_day
-from maintplan.imports.errors import AmbiguousFileError, UnreadableFileError, listing, quoted
+from maintplan.imports.errors import AmbiguousFileError, UnreadableFileError, quoted
 from maintplan.imports.sheets import Sheet
 from maintplan.imports.spool import Row, sheet_index
 from maintplan.imports.vocabulary import INEXACT, folded, roles_of

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from maintplan.domain.errors import LimitError
+from maintplan.domain.feedback import listing
 from maintplan.imports import limits
-from maintplan.imports.errors import UnreadableFileError, listing, quoted
+from maintplan.imports.errors import UnreadableFileError, quoted
 from maintplan.imports.sheets import Sheet, SpooledSheet
 
 DAMAGED = "The workbook is cut off or damaged. Save or download it again."

@@ -175,7 +175,7 @@ def describe_demand(
     return DemandForecastResult(
         summary=(
             f"Expect {counted(total.mean, noun)} in the next {span} ({total.low:,}–{total.high:,} with "
-            f"{percent(confidence)} confidence), {rounded(demand.periods[0].mean)} of them in the first period."
+            f"{percent(confidence)} confidence), {rounded(demand.moments.mean[0])} of them in the first period."
         ),
         periods=[
             DemandPeriod(

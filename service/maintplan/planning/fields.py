@@ -1,11 +1,13 @@
 """The base models and field types that requests and results share."""
 
 import math
+from collections.abc import Iterable
 from datetime import date, datetime, time
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
 
+from maintplan.domain.feedback import Notice
 from maintplan.planning.fail_fast import fail_fast_in_long_collections
 
 MAX_MAGNITUDE = 1e18
@@ -33,6 +35,10 @@ class RunWarning(Model):
     """Stable, for programs."""
     message: str
     """For a planner."""
+
+
+def as_warnings(notices: Iterable[Notice]) -> list[RunWarning]:
+    return [RunWarning(code=notice.code, message=notice.message) for notice in notices]
 
 
 def _parse_moment(value: Any) -> datetime:

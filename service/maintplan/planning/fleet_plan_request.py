@@ -63,7 +63,11 @@ class FleetPlanRequest(FleetRequest):
 
     @property
     def lead_periods(self) -> int:
-        return math.ceil(self.lead_time_days / self.period_days - 1e-9)
+        return self.whole_periods(self.lead_time_days)
+
+    def whole_periods(self, days: float) -> int:
+        """The periods that `days` take, rounded up."""
+        return math.ceil(days / self.period_days - 1e-9)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -101,8 +101,9 @@ def _plan_pool(
         context.add(check_repairs(context.fleet))
         return None
     # An ageing fleet's coming rate is not its past one, and the pool must agree with the rest of the plan.
-    takes_forecast = repair.failure_rate is None and not repair.fuzzy_rate and repair.rate_window_days is None
-    if takes_forecast := takes_forecast and forecast.total.mean > 0:
+    rate_is_open = repair.failure_rate is None and not repair.fuzzy_rate and repair.rate_window_days is None
+    takes_forecast = rate_is_open and forecast.total.mean > 0
+    if takes_forecast:
         added = 0 if horizon.installations is None else horizon.installations.cumsum().mean()
         unit_days = (profile.counts.sum() + added) * horizon.period_length * horizon.periods
         repair = repair.model_copy(update={"failure_rate": float(forecast.total.mean / unit_days)})
@@ -172,7 +173,7 @@ def _forecast_states(request: FleetPlanRequest, context: Context) -> MarkovForec
 
 @contextmanager
 def _labelled(context: Context, label: str) -> Iterator[Context]:
-    """For a part that the order does not rest on: unlabelled, its warnings would read as doubts about the order."""
+    """For a side part of the plan: unlabelled, its warnings would read as doubts about the demand forecast."""
     own = Context(context.fleet)
     yield own
     for notice in own.notices:

@@ -1,6 +1,5 @@
 """`fuzzy/evaluate` and `fuzzy/rank`: arithmetic on fuzzy numbers, and their order."""
 
-from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal
@@ -8,11 +7,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from maintplan.domain.expression import MAX_LENGTH, Expression, ExpressionError, parse
-from maintplan.domain.feedback import Notice
 from maintplan.domain.fuzzy.arithmetic import by_extension, by_intervals
 from maintplan.domain.fuzzy.parabolic_arithmetic import by_parabolas
 from maintplan.domain.fuzzy.ranking import by_centroid, possibility_at_least
-from maintplan.planning.fields import Model, Name, RunWarning, finite_or_none
+from maintplan.planning.fields import Model, Name, RunWarning, as_warnings, finite_or_none
 from maintplan.planning.fuzzy_numbers import (
     DEFAULT_LEVELS,
     CutsNumber,
@@ -93,7 +91,7 @@ def evaluate_expression(request: EvaluationRequest) -> EvaluationResult:
             value=FuzzyResult.of(closed.number.table(request.levels)),
             unconfirmed_by=0,
             distance_from_interval=closed.distance,
-            warnings=_warnings(closed.notices),
+            warnings=as_warnings(closed.notices),
         )
     found = (by_extension if request.method == "extension" else by_intervals)(expression, variables, request.levels)
     return EvaluationResult(
@@ -101,12 +99,8 @@ def evaluate_expression(request: EvaluationRequest) -> EvaluationResult:
         unconfirmed_by=finite_or_none(found.doubt),
         parabolic=None,
         distance_from_interval=None,
-        warnings=_warnings(found.notices) + centroid_warnings([found.table]),
+        warnings=as_warnings(found.notices) + centroid_warnings([found.table]),
     )
-
-
-def _warnings(notices: Iterable[Notice]) -> list[RunWarning]:
-    return [RunWarning(code=notice.code, message=notice.message) for notice in notices]
 
 
 def _is_light(request: EvaluationRequest) -> bool:

@@ -2,13 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from sqlalchemy import Connection, Engine, Row, delete, select, update
 
 from maintplan.domain.errors import ConflictError, InvalidInputError
-from maintplan.planning.fields import RunWarning
+from maintplan.planning.fields import RunWarning, as_warnings
 from maintplan.storage.fleets import lock_fleet
 from maintplan.storage.moments import instant, local
 from maintplan.storage.record_models import (
@@ -50,7 +49,7 @@ def upsert_records(engine: Engine, code: str, batch: Sequence[RecordInput]) -> R
         updated=merged.updated,
         unchanged=merged.unchanged,
         repeated=repeated,
-        warnings=[RunWarning(**asdict(notice)) for notice in merged.notices],
+        warnings=as_warnings(merged.notices),
     )
 
 
@@ -74,7 +73,7 @@ def correct_record(engine: Engine, code: str, record_id: int, correction: Record
         stage = Stage(connection, fleet)
         stage.add_rows([_row(0, values)])
         stage.create("units", "select equipment_id from staged")
-        warnings = [RunWarning(**asdict(notice)) for notice in stage.doubts()]
+        warnings = as_warnings(stage.doubts())
         return CorrectedRecord(**dict(as_stored(find_record(connection, fleet, old.id), fleet)), warnings=warnings)
 
 

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
@@ -11,6 +11,7 @@ from sqlalchemy import JSON, ColumnElement, Connection, Row, Text, cast, delete,
 from sqlalchemy.dialects.postgresql import insert
 
 from maintplan.domain.errors import NotFoundError
+from maintplan.domain.history import EPOCH
 from maintplan.storage.run_tables import runs
 
 UNFINISHED = ("queued", "running")
@@ -20,7 +21,7 @@ HEADING = (
 )
 # A page's last run: its creation time in microseconds since 1970, and its number.
 CURSOR = r"^[0-9]{1,17}-[0-9]{1,18}$"
-EPOCH, MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+MICROSECOND = timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)

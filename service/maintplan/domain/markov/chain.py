@@ -10,7 +10,7 @@ import numpy as np
 from maintplan.domain.arrays import Floats
 from maintplan.domain.errors import InvalidInputError, LimitError
 from maintplan.domain.expression import ExpressionError, evaluate
-from maintplan.domain.feedback import Notice
+from maintplan.domain.feedback import Notice, listing
 
 MAX_RATE = 1e18
 MAX_EXPRESSION_TEXT = 200_000
@@ -46,8 +46,7 @@ class Chain:
 
 def name_some(names: Sequence[str], most: int = 5) -> str:
     """Quoted names for a message: 'a', 'b' and 3 more."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(f"'{name}'" for name in names[:most]) + more
+    return listing([f"'{name}'" for name in names], most)
 
 
 def solve_chain(

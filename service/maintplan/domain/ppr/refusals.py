@@ -7,6 +7,7 @@ import numpy as np
 
 from maintplan.domain.clock import Clock
 from maintplan.domain.errors import InfeasibleError, PlanningError
+from maintplan.domain.feedback import listing
 from maintplan.domain.ppr.paths import costs_so_far
 from maintplan.domain.ppr.plant import AGE_TOLERANCE, LOAD_TOLERANCE, Plant
 from maintplan.domain.ppr.schedule import Schedule
@@ -25,8 +26,7 @@ class NoScheduleFoundError(PlanningError):
 
 def listed(names: Sequence[str], total: int | None = None, separator: str = ", ") -> str:
     """The first few names, and how many more there are."""
-    more = (len(names) if total is None else total) - MAX_NAMED
-    return separator.join(names[:MAX_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    return listing(names, MAX_NAMED, total, separator)
 
 
 def hours(value: float) -> str:
